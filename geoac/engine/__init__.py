@@ -1,0 +1,1 @@
+"""Seeded blocks of work, p-values and envelopes. Nothing here knows geography."""

@@ -1,0 +1,69 @@
+"""Envelopes for a curve: pointwise percentiles, and one test of the whole curve."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoac.engine.inference import PERCENTILES, percentiles, simulated_pvalue, tie_room
+from geoac.results import ALPHA
+
+_COLUMNS = ("pvalue", *PERCENTILES, "global_low", "global_high")
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Columns for a curve's table, the whole curve's p-value, and where it leaves the envelope."""
+
+    columns: dict[str, np.ndarray]
+    pvalue: float | None
+    above: np.ndarray
+    below: np.ndarray
+
+
+def envelope(observed: np.ndarray, simulated: np.ndarray, tail: str, scale: Any = 0.0) -> Envelope:
+    """Test a curve against simulated curves, a row each. NaN in `observed` marks an empty step.
+
+    The test is the directional-quantile maximum deviation (Myllymäki and others, 2017): each step
+    is scaled by its own spread above and below, and a curve scores its largest departure. The
+    curve leaves the envelope somewhere exactly when the p-value is 0.05 or less.
+    """
+    steps = len(observed)
+    columns = {name: np.full(steps, np.nan) for name in _COLUMNS}
+    above, below = np.zeros(steps, bool), np.zeros(steps, bool)
+    used = np.isfinite(observed) & np.isfinite(simulated).all(axis=0)
+    if not len(simulated) or not used.any():
+        return Envelope(columns, None, above, below)
+
+    seen, runs = observed[used], simulated[:, used]
+    scale = np.broadcast_to(scale, steps)[used]
+    columns["pvalue"][used] = simulated_pvalue(seen, runs, tail, scale)
+    for name, values in percentiles(runs).items():
+        columns[name][used] = values
+
+    # The observed curve helps to set the scales, so under chance it is one curve like the rest.
+    curves = np.vstack([seen, runs])
+    room = tie_room(seen, runs, scale)
+    centre, spread = curves.mean(axis=0), curves.std(axis=0)
+    low, high = np.percentile(curves, [2.5, 97.5], axis=0)
+    # The floor serves steps with so few pairs that nearly every run gives one value.
+    up, down = np.maximum(high - centre, spread), np.maximum(centre - low, spread)
+    varies = spread > room
+    rises = np.divide(curves - centre, up, out=np.zeros_like(curves), where=varies)
+    falls = np.divide(centre - curves, down, out=np.zeros_like(curves), where=varies)
+    departures = {"greater": rises, "less": falls}.get(tail, np.maximum(rises, falls))
+    scores = departures.max(axis=1)
+    slack = float(np.max(room[varies] / spread[varies], initial=0.0))
+    pvalue = float((scores >= scores[0] - slack).mean())
+
+    allowed = math.floor(ALPHA * len(curves) + 1e-9)
+    if allowed:
+        critical = np.sort(scores[1:])[-allowed] + slack
+        if tail != "less":
+            columns["global_high"][used] = centre + critical * up
+            above[used] = varies & (rises[0] > critical)
+        if tail != "greater":
+            columns["global_low"][used] = centre - critical * down
+            below[used] = varies & (falls[0] > critical)
+    return Envelope(columns, pvalue, above, below)

@@ -1,0 +1,1 @@
+"""Patterns with known structure."""

@@ -1,0 +1,166 @@
+"""The one way from a caller's values and weights to arrays that a statistic can trust."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from geoac.errors import GeoacError, check_choice, preview
+from geoac.notes import Notes
+from geoac.weights.core import Weights, WeightsLike, as_weights, has_ids
+from geoac.weights.identity import id_order, match
+from geoac.wording import counted
+
+# A Series, matched by index, or an array, matched by position.
+Values: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Values in the order of `weights.ids`. `all_ids` also has the rows that were dropped."""
+
+    values: np.ndarray
+    weights: Weights
+    name: str
+    all_ids: pd.Index
+    notes: Notes
+
+    @property
+    def n(self) -> int:
+        return len(self.values)
+
+
+def align(values: Values, weights: WeightsLike, missing: str, *, classes: bool = False) -> Sample:
+    """Match values to weights and deal with missing values, islands and no variation.
+
+    Rows come out sorted by id, so that shuffling a layer changes no simulated p-value.
+    Values are floats unless they are `classes`.
+    """
+    notes = Notes(values, weights)
+    whole = weights_for(values, weights, notes)
+    column = match(values, whole.ids, whole._array_shape)
+    column = column if classes else numbers(column)
+    rows = usable_rows(column, missing, notes)
+    cut = whole if np.array_equal(rows, np.arange(whole.n)) else whole._take(rows)
+    _check_links(cut, notes)
+    return Sample(column.to_numpy()[rows], cut, name_of(column), whole.ids, notes)
+
+
+def weights_for(values: Values, weights: WeightsLike, notes: Notes) -> Weights:
+    """The weights as a `Weights`. A bare matrix takes a Series's ids, row by row."""
+    found = as_weights(weights)
+    if has_ids(weights) or not isinstance(values, pd.Series) or len(values) != found.n:
+        return found
+    if not values.index.equals(found.ids):
+        say = notes.warn if values.index.isin(found.ids).all() else notes.add
+        say(
+            "The matrix has no ids, so it was matched to the values by position. To match by id, "
+            "use Weights.from_matrix(matrix, ids)."
+        )
+    return replace(found, ids=values.index)
+
+
+def usable_rows(column: pd.Series, missing: str, notes: Notes) -> np.ndarray:
+    """The positions of the values to test, sorted by id."""
+    check_choice("missing", missing, ("raise", "drop"))
+    absent = column.isna().to_numpy()
+    if missing == "raise" or absent.all():
+        remedy = 'Fill them, or pass missing="drop".'
+        refuse_missing(column, "Check the column." if absent.all() else remedy)
+    elif absent.any():
+        notes.warn(
+            f"Dropped {absent.sum():,} of {len(column):,} rows with no value of {_quoted(column)} "
+            f"(ids {preview(column.index[absent])}), and their links."
+        )
+    order = id_order(column.index)
+    rows = order[~absent[order]]
+    _check_variation(column, column.to_numpy()[rows])
+    _check_slivers(column, notes)
+    return rows
+
+
+def refuse_missing(column: pd.Series, remedy: str) -> None:
+    absent = column.isna().to_numpy()
+    if absent.any():
+        raise GeoacError(
+            f"{absent.sum():,} of {len(column):,} values of {_quoted(column)} are missing (ids "
+            f"{preview(column.index[absent])}). {remedy}"
+        )
+
+
+def numbers(column: pd.Series) -> pd.Series:
+    """The column as floats, with NaN for what is missing."""
+    if column.dtype.kind in "mMc" or column.dtype.name == "geometry":
+        raise GeoacError(
+            f"The values of {_quoted(column)} are of type {column.dtype}. Use a column of numbers."
+        )
+    parsed = column
+    if column.dtype.kind not in "biuf":
+        cells = column.astype(object)
+        blank = cells.isna() | (cells.astype(str).str.strip() == "")
+        parsed = pd.to_numeric(cells.mask(blank), errors="coerce")
+        text = (parsed.isna() & ~blank).to_numpy()
+        if text.any():
+            raise GeoacError(
+                f"{text.sum():,} of {len(column):,} values of {_quoted(column)} are text, not "
+                f"numbers ({preview(map(repr, dict.fromkeys(map(str, cells[text]))))}; ids "
+                f"{preview(column.index[text])}). Correct them, choose another column, or test "
+                "classes with join_counts."
+            )
+    floats = parsed.to_numpy(dtype=float, na_value=np.nan)
+    if (endless := np.isinf(floats)).any():
+        raise GeoacError(
+            f"{endless.sum():,} values of {_quoted(column)} are infinite (ids "
+            f"{preview(column.index[endless])}), perhaps from a division by zero. Correct them, or "
+            "make them missing."
+        )
+    found = pd.Series(floats, index=column.index, name=column.name)
+    found.attrs = column.attrs
+    return found
+
+
+def name_of(column: pd.Series) -> str:
+    return "the values" if column.name is None else str(column.name)
+
+
+def _quoted(column: pd.Series) -> str:
+    return "the data" if column.name is None else f'"{column.name}"'
+
+
+def _check_variation(column: pd.Series, values: np.ndarray) -> None:
+    if values.dtype.kind == "f":
+        # 0.1 + 0.2 and 0.3 differ, but not in a way that has a pattern.
+        constant = np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max()
+    else:
+        constant = len(pd.unique(values)) == 1
+    if constant:
+        raise GeoacError(
+            f"There is no variation in {_quoted(column)}: all {len(values):,} values are "
+            f"{values[0]}, so there is no pattern to test. Choose a column that varies."
+        )
+
+
+def _check_slivers(column: pd.Series, notes: Notes) -> None:
+    """Warn of raw counts in quadrats that the edge of the study area cuts."""
+    partial = column.attrs.get("quadrats", {}).get("partial", 0)
+    if column.name == "count" and partial:
+        notes.warn(
+            f"The grid has {counted(partial, 'cell')} only partly in the study area, whose low "
+            'counts can pass for a cold spot. Test "density" in the cells with coverage of 0.5 or '
+            "more instead."
+        )
+
+
+def _check_links(weights: Weights, notes: Notes) -> None:
+    islands = weights.islands
+    if len(islands) == weights.n:
+        raise GeoacError(
+            f"The weights ({weights.description}) have no links, so there are no neighbours to "
+            "compare. Use a wider distance or tolerance, or k nearest neighbours."
+        )
+    if islands:
+        notes.warn(
+            f"{counted(len(islands), 'island')} with no neighbour (ids {preview(islands)}): "
+            f"counted among the {weights.n:,} rows, but in no pair."
+        )

@@ -1,0 +1,48 @@
+"""Numbers and lists as they read in a sentence."""
+
+import math
+from collections.abc import Sequence
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A figure to about `digits` significant digits, with whole numbers kept whole.
+
+    >>> number(0.35838), number(12345.6), number(2.0), number(None)
+    ('0.358', '12,346', '2', '–')
+    """
+    if value is None or not math.isfinite(value):
+        return "–"
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def p_text(pvalue: float | None) -> str:
+    """A p-value with its sign, never rounded to zero or across 0.05.
+
+    >>> p_text(0.002), p_text(1e-9), p_text(0.0504)
+    ('p = 0.002', 'p < 0.0001', 'p = 0.0504')
+    """
+    if pvalue is None or not math.isfinite(pvalue):
+        return "no p-value"
+    if pvalue < 0.0001:
+        return "p < 0.0001"
+    return f"p = {pvalue:.{3 if 0.045 < pvalue < 0.055 else 2}g}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "zone"), counted(1200, "zone")
+    ('1 zone', '1,200 zones')
+    """
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Words joined as in a sentence.
+
+    >>> listed(["a", "b", "c"])
+    'a, b and c'
+    """
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,1 @@
+"""Cutting space and counting in it."""
