@@ -12,8 +12,21 @@ if TYPE_CHECKING:
 
 # The name of a result's class, and "module.function" in this folder that draws it on an Axes.
 _DRAWERS: dict[str, str] = {
+    "CentrographyResult": "patterns.draw_centres",
     "CurveResult": "curves.draw_curve",
+    "DirectionalResult": "grids.draw_directions",
+    "GeoDataFrame": "diagrams.draw_diagram",
     "IndexResult": "indices.draw_index",
+    "KnoxResult": "patterns.draw_knox",
+    "LorenzResult": "risks.draw_lorenz",
+    "NearestResult": "patterns.draw_nearest",
+    "PersistenceResult": "risks.draw_persistence",
+    "ProcessResult": "processes.draw_process",
+    "QuadratComparison": "patterns.draw_comparison",
+    "QuadratResult": "patterns.draw_frequencies",
+    "SensitivityResult": "grids.draw_sensitivity",
+    "SmrResult": "risks.draw_smr",
+    "Weights": "links.draw_weights",
 }
 
 

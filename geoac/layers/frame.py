@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -55,7 +56,7 @@ class Frame:
     def forward(self, layer: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
         """A layer's shapes in the plane. A layer with no CRS is taken to be in `source`."""
         shapes = geometries(layer)
-        origin = self.source if layer.crs is None else layer.crs
+        origin: Any = self.source if layer.crs is None else layer.crs
         if self.crs is None or (origin == self.crs and self.scale == 1):
             return shapes
         if origin != self.crs:

@@ -1,1 +1,6 @@
 """Statistics of risks."""
+
+import lazy_loader as _lazy
+
+# The public names are those of __init__.pyi. Each loads its module on first use.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,9 +1,6 @@
 """Who neighbours whom."""
 
-from geoac.weights.core import Weights
+import lazy_loader as _lazy
 
-__all__ = ["Weights"]
-
-
-def __dir__() -> list[str]:
-    return __all__
+# The public names are those of __init__.pyi. Each loads its module on first use.
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -84,7 +84,7 @@ def _by_position(values: Any, ids: pd.Index, array_shape: tuple[int, int] | None
     if isinstance(values, pd.api.extensions.ExtensionArray):
         array: Any = values
     elif isinstance(values, np.ma.MaskedArray):
-        array = values.astype(float).filled(np.nan)
+        array = np.ma.filled(values.astype(float), np.nan)
     else:
         # As objects, a NaN among text stays missing.
         array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)

@@ -1,0 +1,11 @@
+from .borders import contiguity as contiguity
+from .cells import thiessen as thiessen
+from .core import Weights as Weights
+from .decay import exponential as exponential
+from .decay import inverse_distance as inverse_distance
+from .files import read as read
+from .lattices import grid as grid
+from .networks import links as links
+from .proximity import distance_band as distance_band
+from .proximity import gabriel as gabriel
+from .proximity import knn as knn
