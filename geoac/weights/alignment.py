@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from geoac.errors import GeoacError, check_choice, preview
+from geoac.layers.identity import id_order, match
 from geoac.notes import Notes
 from geoac.weights.core import Weights, WeightsLike, as_weights, has_ids
-from geoac.weights.identity import id_order, match
 from geoac.wording import counted
 
 # A Series, matched by index, or an array, matched by position.

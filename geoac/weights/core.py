@@ -14,8 +14,8 @@ from scipy import sparse
 
 from geoac import limits
 from geoac.errors import GeoacError, check_whole, preview
+from geoac.layers.identity import match, positions, unique_ids
 from geoac.notes import Notes
-from geoac.weights.identity import match, positions, unique_ids
 from geoac.weights.orders import shells
 from geoac.weights.pairs import Links
 from geoac.weights.stored import StoredPairs
