@@ -15,6 +15,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from geoac.engine.blas import one_blas_thread
 from geoac.engine.progress import Progress
 from geoac.errors import GeoacError, check_whole
 
@@ -104,6 +105,20 @@ def checkpoint(fraction: float | None = None) -> None:
         job.fractions[threading.get_ident()] = fraction
 
 
+def scratch(name: str, shape: tuple[int, int]) -> np.ndarray:
+    """An uninitialized table of doubles that this thread reuses for the rest of the job.
+
+    Fresh memory costs more in page faults than a permutation does to fill it.
+    """
+    job = getattr(_thread, "job", None) or _Job()
+    key, size = (threading.get_ident(), name), shape[0] * shape[1]
+    if key not in job.buffers or len(job.buffers[key]) < size + 8:
+        job.buffers[key] = np.empty(size + 8)
+    # Starting on a cache line keeps each vector within one.
+    skip = -job.buffers[key].ctypes.data % 64 // 8
+    return job.buffers[key][skip : skip + size].reshape(shape)
+
+
 def check_workers(workers: Workers) -> None:
     """Refuse a `workers` that cannot run anything."""
     if workers is None or isinstance(workers, Executor) or _is_dask(workers):
@@ -129,7 +144,8 @@ def run_one(
     """Run a block on this thread, marked as being inside a job."""
     _thread.job = job = job or _Job()
     try:
-        return work(shared, block)
+        with one_blas_thread():
+            return work(shared, block)
     finally:
         _thread.job = None
         job.fractions.pop(threading.get_ident(), None)
@@ -139,6 +155,7 @@ class _Job:
     def __init__(self) -> None:
         self.stopped = False
         self.fractions: dict[int, float] = {}
+        self.buffers: dict[tuple[int, str], np.ndarray] = {}
 
 
 def _await(future: Any, progress: Progress, done: int, job: _Job) -> Any:
@@ -177,7 +194,8 @@ def _backend(
         threads = cores() if workers is None else int(workers)
         pool = ThreadPoolExecutor(threads, thread_name_prefix="geoac")
         try:
-            yield lambda block: pool.submit(run_one, work, shared, block, job), 2 * threads + 1
+            with one_blas_thread():
+                yield lambda block: pool.submit(run_one, work, shared, block, job), 2 * threads + 1
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

@@ -2,37 +2,45 @@
 
 import numpy as np
 
+from geoac.engine.blocks import scratch
 from geoac.engine.jit import kernel
+from geoac.engine.lanes import WIDTH
 from geoac.engine.streams import start, uniform_at
 
-_DRAWS = 512
+_DRAWS = 64
 
 
 def shuffled_columns(values: np.ndarray, key: np.uint64, runs: range) -> np.ndarray:
-    """An n × runs table whose columns are the permutations of `values` for those runs."""
-    table = np.empty((len(values), len(runs)), values.dtype)
-    _fill(values, key, runs.start, table)
+    """A table of doubles whose first columns are the permutations of `values` for those runs.
+
+    Its width is rounded up to whole vectors. Within a job, the next call overwrites it.
+    """
+    table = scratch("shuffled", (len(values), -(-len(runs) // WIDTH) * WIDTH))
+    _fill(np.require(values, float, "CW"), key, runs.start, table)
     return table
+
+
+def as_table(values: np.ndarray) -> np.ndarray:
+    """The values as they stand, in a table one vector wide."""
+    return np.repeat(np.asarray(values, dtype=float)[:, np.newaxis], WIDTH, axis=1)
 
 
 @kernel
 def _fill(values: np.ndarray, key: np.uint64, first: int, table: np.ndarray) -> None:
-    n, lanes = table.shape
-    group = np.empty((min(8, lanes), n), values.dtype)
-    slots = np.empty(_DRAWS, np.uint32)
-    for left in range(0, lanes, 8):
-        width = min(8, lanes - left)
-        for lane in range(width):
-            state, column = start(key, first + left + lane), group[lane]
-            # Inside-out Fisher-Yates. Drawing ahead lets the generator run in vector lanes.
-            for base in range(0, n, _DRAWS):
-                count = min(_DRAWS, n - base)
+    """Inside-out Fisher-Yates, eight columns side by side so that their cache misses overlap."""
+    n, width = table.shape
+    slots = np.empty((WIDTH, _DRAWS), np.uint32)
+    for left in range(0, width, WIDTH):
+        for base in range(0, n, _DRAWS):
+            count = min(_DRAWS, n - base)
+            for lane in range(WIDTH):
+                state = start(key, first + left + lane)
                 for k in range(count):
-                    slots[k] = np.int32(uniform_at(state, base + k) * (base + k + 1))
-                for k in range(count):
-                    i, j = np.uint64(base + k), slots[k]
-                    column[i] = column[j]
-                    column[j] = values[i]
-        for row in range(n):
-            for lane in range(width):
-                table[row, np.uint64(left + lane)] = group[lane, row]
+                    slots[lane, k] = np.int32(uniform_at(state, base + k) * (base + k + 1))
+            for k in range(count):
+                i = np.uint64(base + k)
+                value = values[i]
+                for lane in range(WIDTH):
+                    j, column = slots[lane, k], np.uint64(left + lane)
+                    table[i, column] = table[j, column]
+                    table[j, column] = value

@@ -94,7 +94,7 @@ class Weights:
 
     @cached_property
     def _counts(self) -> np.ndarray:
-        return self._pairs.rows().count
+        return self._pairs.counts()
 
     def neighbors(self, id: Hashable) -> pd.Series:
         """One row's weights, indexed by its neighbours' ids."""

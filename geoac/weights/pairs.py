@@ -36,9 +36,8 @@ class Margins:
 
 @dataclass(frozen=True)
 class RowSums:
-    """For each site, its number of links, and their sum, sum of squares and largest weight."""
+    """For each site, the sum of its weights, their sum of squares, and the largest."""
 
-    count: np.ndarray
     total: np.ndarray
     squares: np.ndarray
     largest: np.ndarray
@@ -51,16 +50,24 @@ class Pairs(Protocol):
 
     def margins(self, workers: Workers) -> Margins: ...
 
-    def products(self, table: np.ndarray) -> np.ndarray:
-        """The sum of w[i, j] * table[i, k] * table[j, k], as groups × columns."""
+    def products(self, table: np.ndarray, workers: Workers) -> np.ndarray:
+        """The sum of w[i, j] * table[i, k] * table[j, k], as groups × columns.
+
+        The table is C-ordered doubles, a whole number of vectors wide.
+        """
 
 
 class Links(Pairs, Protocol):
     """One group of pairs that can also be read row by row: what a `Weights` holds."""
 
+    def counts(self) -> np.ndarray:
+        """Each row's number of links."""
+
     def rows(self, workers: Workers = None) -> RowSums: ...
 
-    def lag(self, table: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+    def lag(
+        self, table: np.ndarray, *, transposed: bool = False, workers: Workers = None
+    ) -> np.ndarray:
         """The matrix, or its transpose, times an n × k table."""
 
     def strip(self, rows: range) -> sparse.csr_array:
@@ -94,8 +101,8 @@ class StackedPairs:
             pairs=np.concatenate([margins.pairs for margins in each]),
         )
 
-    def products(self, table: np.ndarray) -> np.ndarray:
-        return np.concatenate([source.products(table) for source in self.sources])
+    def products(self, table: np.ndarray, workers: Workers) -> np.ndarray:
+        return np.concatenate([source.products(table, workers) for source in self.sources])
 
 
 def reciprocal(sums: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from geoac.engine.blocks import Workers, spans
-from geoac.engine.jit import vector_kernel
+from geoac.engine.jit import kernel
+from geoac.engine.lanes import WIDTH, add_product, load, multiply, spread, store
 from geoac.weights.pairs import Margins, RowSums, reciprocal
 
 
@@ -22,33 +23,39 @@ class StoredPairs:
 
     @property
     def lanes(self) -> int:
-        return 32
+        return WIDTH * (4 if self.n < 4000 else 1)
 
     @cached_property
-    def half(self) -> sparse.csr_array:
+    def half(self) -> sparse.coo_array:
         """Each pair once, with the weights of both directions: all that a symmetric sum needs."""
-        return sparse.csr_array(sparse.triu(self.matrix + self.matrix.T, k=1, format="csr"))
+        return sparse.coo_array(sparse.triu(self.matrix + self.matrix.T, k=1))
 
     def margins(self, workers: Workers) -> Margins:
         totals = self.matrix.sum(axis=0) + self.matrix.sum(axis=1)
         s1 = (self.half.data**2).sum()
         return Margins(np.array([s1]), totals[np.newaxis], np.array([self.half.nnz]))
 
-    def products(self, table: np.ndarray) -> np.ndarray:
+    def products(self, table: np.ndarray, workers: Workers) -> np.ndarray:
         half, sums = self.half, np.zeros((1, table.shape[1]))
-        _products(half.indptr, half.indices, half.data, table, sums[0])
+        _products(
+            np.asarray(half.row, np.int32), np.asarray(half.col, np.int32), half.data, table, sums
+        )
         return sums
+
+    def counts(self) -> np.ndarray:
+        return np.diff(self.matrix.indptr)
 
     def rows(self, workers: Workers = None) -> RowSums:
         matrix = self.matrix
         return RowSums(
-            count=np.diff(matrix.indptr),
             total=matrix.sum(axis=1),
             squares=matrix.power(2).sum(axis=1),
             largest=matrix.max(axis=1).toarray().ravel(),
         )
 
-    def lag(self, table: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+    def lag(
+        self, table: np.ndarray, *, transposed: bool = False, workers: Workers = None
+    ) -> np.ndarray:
         return (self.matrix.T if transposed else self.matrix) @ table
 
     def strip(self, rows: range) -> sparse.csr_array:
@@ -69,12 +76,13 @@ class StoredPairs:
         return int(connected_components(self.matrix, directed=False, return_labels=False))
 
 
-@vector_kernel
+@kernel
 def _products(
-    starts: np.ndarray, others: np.ndarray, weights: np.ndarray, table: np.ndarray, sums: np.ndarray
+    rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, table: np.ndarray, sums: np.ndarray
 ) -> None:
-    for i in range(len(table)):
-        for link in range(starts[i], starts[i + 1]):
-            j, weight = others[link], weights[link]
-            for lane in range(table.shape[1]):
-                sums[lane] += weight * table[i, lane] * table[j, lane]
+    for left in range(0, table.shape[1], WIDTH):
+        total = spread(0.0)
+        for link in range(len(weights)):
+            scaled = multiply(spread(weights[link]), load(table, rows[link], left))
+            total = add_product(total, scaled, load(table, columns[link], left))
+        store(sums, 0, left, total)

@@ -1,0 +1,95 @@
+"""Evaluating sums over pairs on the values as they stand, and on permutations of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoac.engine.blocks import Workers, check_workers, checkpoint, run_simulations, spans
+from geoac.engine.inference import resolve_tail, too_few_runs
+from geoac.engine.lanes import WIDTH
+from geoac.engine.shuffles import as_table, shuffled_columns
+from geoac.engine.streams import resolve_seed, stream_key
+from geoac.errors import check_whole
+from geoac.notes import Notes
+
+# sums(shared, table, workers) has a row per sum and a column per column of the table.
+Sums = Callable[[Any, np.ndarray, Workers], np.ndarray]
+
+# Past this many cells, threads share one table rather than holding one each.
+_LARGE_TABLE = 4_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked keywords of a permutation test."""
+
+    permutations: int
+    alternative: str
+    seed: int
+    workers: Workers
+
+    def tail(self, clustered: str) -> str:
+        return resolve_tail(self.alternative, clustered=clustered)
+
+    def caution(self, notes: Notes) -> None:
+        if text := too_few_runs(self.permutations, self.tail("greater")):
+            notes.warn(text)
+
+
+def check_options(
+    permutations: int, alternative: str, seed: int | None, workers: Workers
+) -> Options:
+    resolve_tail(alternative, clustered="greater")
+    check_workers(workers)
+    runs = check_whole("permutations", permutations)
+    return Options(runs, alternative, resolve_seed(seed), workers)
+
+
+def permutation_key(seed: int) -> np.uint64:
+    return stream_key(seed, "permutation test")
+
+
+def is_large(n: int, lanes: int) -> bool:
+    return lanes > WIDTH and n * lanes > _LARGE_TABLE
+
+
+def runs_per_block(n: int, lanes: int) -> int:
+    """Enough passes to outweigh the cost of handing out a block."""
+    return lanes * int(np.clip(1_000_000 // (n * lanes), 1, 512 // lanes))
+
+
+def permute(
+    sums: Sums,
+    shared: Any,
+    values: np.ndarray,
+    permutations: int,
+    seed: int,
+    workers: Workers,
+    *,
+    lanes: int,
+    label: str,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The observed sums, and a row of them for each permutation."""
+    observed = sums(shared, as_table(values), workers)[:, 0]
+    job = (sums, shared, values, permutation_key(seed), lanes)
+    if not permutations:
+        return observed, np.empty((0, len(observed)))
+    if is_large(len(values), lanes):
+        return observed, _passes(job, range(permutations), workers)
+    per_block = lanes if lanes > 4 * WIDTH else runs_per_block(len(values), lanes)
+    return observed, run_simulations(
+        _passes, job, permutations, per_block=per_block, workers=workers, label=label
+    )
+
+
+def _passes(job: Any, runs: range, workers: Workers = 1) -> np.ndarray:
+    sums, shared, values, key, lanes = job
+    found = []
+    for some in spans(len(runs), lanes):
+        checkpoint()
+        table = shuffled_columns(values, key, runs[some.start : some.stop])
+        found.append(sums(shared, table, workers)[:, : len(some)].T)
+        del table  # Before the next one is made, since it may be most of the memory in use.
+    return np.concatenate(found)

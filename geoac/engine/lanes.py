@@ -1,0 +1,110 @@
+"""Eight doubles as one machine vector, for kernels that serve eight permutations at once.
+
+Numba leaves loops this short unvectorized. LLVM splits these vectors to suit any processor.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INT = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _emits(signature: Any, emit: Callable[..., Any]) -> Any:
+    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+
+
+def _address(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: Any) -> Any:
+    array = context.make_array(kind)(context, builder, table)
+    first = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """table[row, column:column + 8] of a C-ordered table of doubles. Bounds are not checked."""
+    if table.layout != "C" or table.dtype != types.float64:
+        return None
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, table, *arguments), align=8)
+
+    return _lanes(table, types.intp, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, table: Any, row: Any, column: Any, lanes: Any) -> Any:
+    if table.layout != "C" or table.dtype != types.float64:
+        return None
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], _address(context, builder, table, *arguments[:3]), align=8)
+
+    return types.void(table, types.intp, types.intp, _lanes), emit
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def emit(builder: Any, number: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), number, _INT(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
+
+    return _emits(_lanes(types.float64), emit)
+
+
+@intrinsic
+def multiply(_: Any, a: Any, b: Any) -> Any:
+    return _emits(_lanes(_lanes, _lanes), lambda builder, a, b: builder.fmul(a, b))
+
+
+@intrinsic
+def add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
+    """total + a * b."""
+
+    def emit(builder: Any, total: Any, a: Any, b: Any) -> Any:
+        return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+    return _emits(_lanes(_lanes, _lanes, _lanes), emit)
+
+
+@intrinsic
+def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", a, b), then, otherwise)
+
+    return _emits(_lanes(_lanes, _lanes, _lanes, _lanes), emit)
+
+
+@intrinsic
+def count_at_least(_: Any, a: Any, b: Any, used: Any) -> Any:
+    """In how many of the first `used` lanes a is at least b."""
+
+    def emit(builder: Any, a: Any, b: Any, used: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">=", a, b), ir.IntType(WIDTH))
+        mask = builder.sub(builder.shl(_INT(1), used), _INT(1))
+        return builder.ctpop(builder.and_(builder.zext(bits, _INT), mask))
+
+    return _emits(types.int32(_lanes, _lanes, types.int32), emit)
