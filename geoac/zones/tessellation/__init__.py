@@ -1,0 +1,1 @@
+"""The Voronoi diagram, weighted or not: from places to borders to cells."""
