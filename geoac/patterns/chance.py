@@ -11,9 +11,9 @@ from geoac.errors import GeoacError, check_whole
 from geoac.layers.area import Pattern
 from geoac.layers.frame import Frame
 from geoac.notes import Notes
-from geoac.simulate.uniform import Sampler
 from geoac.wording import counted
 from geoac.zones.outlines import outline
+from geoac.zones.uniform import Sampler
 
 
 @dataclass(frozen=True)

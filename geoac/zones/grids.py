@@ -15,6 +15,7 @@ from geoac.layers.frame import Frame
 from geoac.layers.units import Distance
 from geoac.notes import Notes
 from geoac.wording import counted
+from geoac.zones.outlines import record_outline
 from geoac.zones.tilings import SHAPES, UNIT_AREA, Cover, Tiling, cover, turned
 
 # A cell with less of itself in the study area has too unsteady a density to enter an index.
@@ -64,7 +65,10 @@ def quadrats(
     width = cell_size(found, shape, size, notes)
     shift = _shift(offset, found.area.frame)
     grid = lay_grid(found, shape, width, check_number("angle", angle), shift)
-    return grid.layer(notes)
+    cells = grid.layer(notes)
+    if drawn := record_outline(found, grid.tiling, grid._cover):
+        cells.attrs["quadrats"]["outline"] = drawn
+    return cells
 
 
 @dataclass(frozen=True)
