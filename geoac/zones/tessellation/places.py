@@ -104,14 +104,22 @@ def _around_points(layer: gpd.GeoDataFrame, notes: Notes) -> Pattern:
         )
         return found
     width = length / (len(pd.unique(xy[:, 0] + 1j * xy[:, 1])) - 1)
-    strip = shapely.oriented_envelope(hull).buffer(
-        width / 2, cap_style="square", join_style="mitre"
-    )
+    strip = _strip(xy, width / 2)
     notes.add(
         "The points lie along a line and no study area was given, so the cells fill a strip "
         f"{study.frame.length_text(width)} wide. Pass the true one with area=."
     )
     return replace(found, area=replace(study, shape=strip, name="a strip along the points"))
+
+
+def _strip(xy: np.ndarray, room: float) -> shapely.Polygon:
+    """The rectangle along a line of points that leaves some room on every side."""
+    offsets = xy - xy[0]
+    dx, dy = offsets[np.hypot(*offsets.T).argmax()]
+    axes = np.array([[dx, dy], [-dy, dx]]) / np.hypot(dx, dy)
+    turned = offsets @ axes.T
+    box = shapely.box(*turned.min(axis=0) - room, *turned.max(axis=0) + room)
+    return shapely.transform(box, lambda corners: corners @ axes + xy[0])
 
 
 def _on_the_map(study: StudyArea) -> StudyArea:
