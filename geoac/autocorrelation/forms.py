@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geoac.autocorrelation.moments import Parts, expected_sum, split, variance_of_sum, weight_parts
-from geoac.autocorrelation.permutation import permute
+from geoac.autocorrelation.permutation import Options, permute
 from geoac.engine.blocks import Workers
 from geoac.engine.inference import ROUNDING
 from geoac.engine.jit import kernel
@@ -102,7 +102,12 @@ def measure(
     factor = form.factor / s0 if form.averaged else np.where(s0 > 0, form.factor, np.nan)
     shared = (pairs, np.ascontiguousarray(margins.totals), form.product, form.square, form.linear)
     observed, simulated = permute(
-        _sums, shared, form.z, permutations, seed, workers, lanes=pairs.lanes, label=label
+        _sums,
+        shared,
+        form.z,
+        Options(permutations, "two-sided", seed, workers),
+        lanes=pairs.lanes,
+        label=label,
     )
     scale = np.abs(factor) * s0 * (1 + form.constant)
 

@@ -64,16 +64,15 @@ def permute(
     sums: Sums,
     shared: Any,
     values: np.ndarray,
-    permutations: int,
-    seed: int,
-    workers: Workers,
+    options: Options,
     *,
     lanes: int,
     label: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The observed sums, and a row of them for each permutation."""
+    permutations, workers = options.permutations, options.workers
     observed = sums(shared, as_table(values), workers)[:, 0]
-    job = (sums, shared, values, permutation_key(seed), lanes)
+    job = (sums, shared, values, permutation_key(options.seed), lanes)
     if not permutations:
         return observed, np.empty((0, len(observed)))
     if is_large(len(values), lanes):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from geoac.autocorrelation.forms import Measured
 from geoac.autocorrelation.permutation import Options
 from geoac.engine.inference import is_finding, normal_test, simulated_test
@@ -104,11 +106,11 @@ def index_fields(
         options.caution(notes)
         runs, scale = measured.simulated[:, 0], measured.scale[0]
         simulation = simulated_test(statistic, runs, tail, options.seed, scale)
-    decisive = simulation or randomization
+    decisive = simulation or randomization or normality
     pvalue = None if decisive is None else decisive.pvalue
 
-    # In a skewed distribution, the mean does not say which tail a value is in.
-    centre = expected if simulation is None else float(sorted(runs)[len(runs) // 2])
+    # In a skewed distribution the median tells which tail a value is in, and the mean may not.
+    centre = expected if simulation is None else float(np.median(simulation.values))
     verdict, reading = read(words, statistic > centre, pvalue, tail)
     figures = f"{words.symbol} = {number(statistic)}, {p_text(pvalue)}"
     return {

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from geoac.errors import GeoacError, check_choice, preview
-from geoac.layers.identity import id_order, match
+from geoac.layers.identity import id_order, match, unique_ids
+from geoac.layers.shapes import as_layer
+from geoac.layers.sites import Sites, locate
 from geoac.notes import Notes
 from geoac.weights.core import Weights, WeightsLike, as_weights, has_ids
 from geoac.wording import counted
@@ -45,6 +47,16 @@ def align(values: Values, weights: WeightsLike, missing: str, *, classes: bool =
     cut = whole if np.array_equal(rows, np.arange(whole.n)) else whole._take(rows)
     _check_links(cut, notes)
     return Sample(column.to_numpy()[rows], cut, name_of(column), whole.ids, notes)
+
+
+def align_to_sites(
+    values: Values, layer: Any, missing: str, notes: Notes
+) -> tuple[np.ndarray, Sites, str]:
+    """As `align`, for a statistic that pairs rows by distance: the values, places and name."""
+    layer = as_layer(layer)
+    column = numbers(match(values, unique_ids(layer.index, "layer")))
+    rows = usable_rows(column, missing, notes)
+    return column.to_numpy()[rows], locate(layer.iloc[rows], notes), name_of(column)
 
 
 def weights_for(values: Values, weights: WeightsLike, notes: Notes) -> Weights:

@@ -1,0 +1,197 @@
+"""How autocorrelation changes with scale: by distance, by lag order and by decay."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geoac.autocorrelation.curves import Steps, choose_index, curve, semivariance_index
+from geoac.autocorrelation.distance_steps import distance_steps
+from geoac.autocorrelation.permutation import check_options
+from geoac.engine.blocks import Workers
+from geoac.errors import GeoacError, check_number, check_whole
+from geoac.layers.units import Distance
+from geoac.notes import Notes
+from geoac.results import CurveResult
+from geoac.weights.alignment import Values, align, align_to_sites
+from geoac.weights.all_pairs import AllPairs
+from geoac.weights.core import WeightsLike
+from geoac.weights.decay import power_decay
+from geoac.weights.orders import shells
+from geoac.weights.pairs import StackedPairs
+from geoac.wording import counted
+
+
+def correlogram(
+    values: Values,
+    layer: Any,
+    *,
+    statistic: str = "moran",
+    bands: int | Sequence[Distance] = 10,
+    max_distance: Distance | None = None,
+    cumulative: bool = False,
+    power: float = 0,
+    offset: Distance = 0,
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    seed: int | None = 0,
+    missing: str = "raise",
+    workers: Workers = None,
+) -> CurveResult:
+    """An index in bands of distance: how far does the autocorrelation reach?
+
+    Parameters
+    ----------
+    values, layer
+        The values, and the layer whose rows they belong to. Shapes stand at their centroids.
+    statistic
+        "moran", "geary" or "getis_ord".
+    bands
+        A number of equal bands, or a list of their edges. A band is (lower, upper].
+    max_distance
+        Where equal bands end: by default half the largest distance, or "all" for the whole of it.
+    cumulative
+        Let each band include the nearer ones, as CrimeStat does by default.
+    power, offset
+        Weigh the pairs in a band as `weights.inverse_distance` does. By default each weighs 1.
+
+    The other arguments are `moran`'s.
+
+    Examples
+    --------
+    >>> line = [(0, 0), (1, 0), (2, 0), (3, 0), (4, 0)]
+    >>> correlogram([1, 2, 3, 4, 5], line, bands=[0, 1, 2]).table["statistic"].round(2).tolist()
+    [0.5, -0.17]
+    """
+    options = check_options(permutations, alternative, seed, workers)
+    notes = Notes(values, layer)
+    column, sites, name = align_to_sites(values, layer, missing, notes)
+    index = choose_index(statistic, column, notes)
+    steps = distance_steps(sites, bands, max_distance, cumulative, power, offset, notes)
+    return curve("correlogram", name, index, steps, options, notes)
+
+
+def variogram(
+    values: Values,
+    layer: Any,
+    *,
+    bands: int | Sequence[Distance] = 10,
+    max_distance: Distance | None = None,
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    seed: int | None = 0,
+    missing: str = "raise",
+    workers: Workers = None,
+) -> CurveResult:
+    """Half the mean squared difference of the pairs in each band of distance.
+
+    It is below the values' variance where they are alike. The arguments are `correlogram`'s.
+
+    Examples
+    --------
+    >>> line = [(0, 0), (1, 0), (2, 0), (3, 0), (4, 0)]
+    >>> variogram([1, 2, 3, 4, 5], line, bands=[0, 1, 2]).table["statistic"].round(2).tolist()
+    [0.5, 2.0]
+    """
+    options = check_options(permutations, alternative, seed, workers)
+    notes = Notes(values, layer)
+    column, sites, name = align_to_sites(values, layer, missing, notes)
+    steps = distance_steps(sites, bands, max_distance, False, 0, 0, notes)
+    return curve("variogram", name, semivariance_index(column), steps, options, notes)
+
+
+def lag_correlogram(
+    values: Values,
+    weights: WeightsLike,
+    lags: int = 5,
+    *,
+    statistic: str = "moran",
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    seed: int | None = 0,
+    missing: str = "raise",
+    workers: Workers = None,
+) -> CurveResult:
+    """An index among neighbours, neighbours of neighbours, and so on up to `lags` steps.
+
+    Lag k uses `weights.higher_order(k)`. The other arguments are `correlogram`'s.
+
+    Examples
+    --------
+    >>> import geoac as ga
+    >>> chain = np.array([[1.0, 2.0, 3.0, 4.0, 5.0]])
+    >>> lag_correlogram(chain, ga.weights.grid(chain), 3).table["pairs"].tolist()
+    [4, 3, 2]
+    """
+    options = check_options(permutations, alternative, seed, workers)
+    lags = check_whole("lags", lags, 1)
+    sample = align(values, weights, missing)
+    first = sample.weights
+    if lags > 1 and first.n_links == first.n * (first.n - 1):
+        raise GeoacError(
+            "These weights link every pair, so there is no second order. Use contiguity or other "
+            "sparse weights, or decay_correlogram."
+        )
+    if lags >= first.n:
+        raise GeoacError(f"No path among {first.n:,} rows has {lags:,} steps. Use fewer lags=.")
+    farther = enumerate(shells(first.to_sparse(), lags), start=2)
+    sources = [first, *(first._of_order(matrix, order) for order, matrix in farther)]
+    orders = np.arange(1, lags + 1)
+    steps = Steps(
+        pairs=StackedPairs([source._pairs for source in sources]),
+        columns={"lag": orders, "lower": orders - 1, "upper": orders},
+        x="lag",
+        x_label="Steps between neighbours",
+        description=f"{counted(lags, 'lag')} of {first.description}",
+        stretch=lambda a, b: f"at lag {a + 1}" if a == b else f"at lags {a + 1} to {b + 1}",
+        reaches=orders,
+    )
+    index = choose_index(statistic, sample.values, sample.notes)
+    return curve("lag_correlogram", sample.name, index, steps, options, sample.notes)
+
+
+def decay_correlogram(
+    values: Values,
+    layer: Any,
+    powers: Sequence[float] = (0.5, 1, 1.5, 2, 3),
+    *,
+    statistic: str = "moran",
+    offset: Distance = 0,
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    seed: int | None = 0,
+    missing: str = "raise",
+    workers: Workers = None,
+) -> CurveResult:
+    """An index over all pairs, weighted by distance to each of several negative powers.
+
+    A higher power gives more weight to near pairs. `offset` is `weights.inverse_distance`'s, and
+    the other arguments are `correlogram`'s.
+
+    Examples
+    --------
+    >>> line = [(0, 0), (1, 0), (2, 0), (3, 0), (4, 0)]
+    >>> decay_correlogram([1, 2, 3, 4, 5], line, [1, 4]).table["statistic"].round(2).tolist()
+    [0.09, 0.46]
+    """
+    options = check_options(permutations, alternative, seed, workers)
+    if np.ndim(powers) != 1 or not len(powers):
+        raise GeoacError(f"powers={powers!r} must be a list of exponents, such as [1, 2, 3].")
+    exponents = np.unique([check_number("powers", power, above=0) for power in powers])
+    notes = Notes(values, layer)
+    column, sites, name = align_to_sites(values, layer, missing, notes)
+
+    def stretch(a: int, b: int) -> str:
+        low, high = exponents[a], exponents[b]
+        return f"at power {low:g}" if a == b else f"at powers {low:g} to {high:g}"
+
+    steps = Steps(
+        pairs=StackedPairs([AllPairs(sites, power_decay(sites, p, offset)) for p in exponents]),
+        columns={"power": exponents},
+        x="power",
+        x_label="Power of distance (higher favours near pairs)",
+        description=f"all pairs at {counted(len(exponents), 'power')} of distance",
+        stretch=stretch,
+    )
+    index = choose_index(statistic, column, notes)
+    return curve("decay_correlogram", name, index, steps, options, notes)

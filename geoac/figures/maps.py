@@ -1,0 +1,168 @@
+"""Choropleth and cluster maps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoac.errors import GeoacError
+from geoac.figures.canvas import array_cells, draw_shapes, finish_map, map_frame
+from geoac.figures.classes import NO_DATA_COLOUR, Classes, classify
+from geoac.figures.style import INK, axes, literal
+from geoac.layers.frame import Frame
+from geoac.layers.identity import match
+from geoac.layers.shapes import as_layer, require_column
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from geoac.autocorrelation.local import LocalResult
+
+_NO_DATA = {"hatch": "////", "edgecolors": "#777777"}
+
+
+def choropleth(
+    layer: Any,
+    column: Any = None,
+    *,
+    scheme: str | Sequence[float] = "quantiles",
+    k: int = 5,
+    ax: Any = None,
+    midpoint: float | None = None,
+    palette: str | None = None,
+    points: Any = None,
+    outline: Any = None,
+    title: str | None = None,
+) -> Any:
+    """Map a column in classes, and return the Axes. Save it with `ax.figure.savefig(path)`.
+
+    The map is drawn in the CRS of `project(layer)`, so that its scale bar is true.
+
+    Parameters
+    ----------
+    layer
+        Polygons, lines or points; or, with no `column`, a 2-D array in which NaN is vacant.
+    column
+        A column's name, or values for the rows. A list of names draws a row of maps with shared
+        breaks, and returns a list of Axes.
+    scheme, k
+        Any of mapclassify's schemes and a number of classes, or a list of upper edges. Tied
+        breaks give fewer classes. Text is mapped by label.
+    midpoint
+        The value at which colours diverge. By default it is 0 for values of both signs, 100 for
+        "smr" and 1 for "area_ratio".
+    palette
+        The name of a matplotlib colour map.
+    points, outline
+        Layers to draw on top, in any CRS.
+
+    Examples
+    --------
+    >>> import geoac as ga
+    >>> ax = choropleth(ga.datasets.load("sids"), "SID74")
+    >>> ax.get_legend().get_texts()[0].get_text()
+    '0 to 1'
+    """
+    blank = "no data"
+    if column is None and isinstance(layer, np.ndarray) and layer.ndim == 2:
+        layer, column, blank = array_cells(layer.shape), layer.ravel(), "vacant"
+    layer = as_layer(layer)
+    in_a_row = isinstance(column, list) and all(isinstance(name, str) for name in column)
+    in_a_row = in_a_row and len(column) > 0 and (len(column) != len(layer) or column[0] in layer)
+    columns = [_values(layer, one) for one in (column if in_a_row else [column])]
+    pooled = pd.concat(columns, ignore_index=True).rename(columns[0].name)
+    classes = classify(pooled, scheme, k, midpoint, palette)
+    frame, unit = map_frame(layer)
+    shapes = frame.forward(layer)
+
+    panels = _panels(ax, len(columns), shapes)
+    for panel, values, codes in zip(
+        panels, columns, np.split(classes.codes, len(columns)), strict=True
+    ):
+        _fill(panel, shapes, codes, classes)
+        _overlay(panel, frame, points, outline)
+        finish_map(panel, unit if panel is panels[0] else None)
+        name = values.name if in_a_row or title is None else title
+        panel.set_title(literal("" if name is None else name), loc="left", fontsize=11, wrap=True)
+    _legend(panels[-1], classes, blank, title if in_a_row else None)
+    return panels if in_a_row else panels[0]
+
+
+def draw_clusters(result: LocalResult, ax: Axes, layer: Any = None) -> None:
+    labels = result.table["label"]
+    if layer is None and result._array_shape is not None:
+        layer = array_cells(result._array_shape).loc[labels.index]
+    layer = result._geometry if layer is None else layer
+    if layer is None:
+        raise GeoacError("These weights came with no shapes to map. Pass them with layer=.")
+    choropleth(layer, labels, ax=ax, title=result.headline)
+
+
+def _values(layer: gpd.GeoDataFrame, column: Any) -> pd.Series:
+    if column is None:
+        raise GeoacError('Say which column to map, as in choropleth(layer, "count").')
+    if np.ndim(column) == 0:
+        return layer[require_column(layer, column)]
+    return match(column, layer.index).infer_objects()
+
+
+def _panels(ax: Any, count: int, shapes: np.ndarray) -> list[Axes]:
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) != count:
+            raise GeoacError(f"There are {count} maps for {len(given)} Axes. Pass one for each.")
+        return given
+    west, south, east, north = shapely.total_bounds(shapes)
+    tall = float(np.clip((north - south) / ((east - west) or 1), 0.35, 1.5))
+    if count == 1:
+        return [axes(None, (7, 5 * tall + 1))]
+    import matplotlib.pyplot as plt
+
+    width = 4.0 if tall < 0.6 else 2.8
+    size = (width * count + 1.7, width * tall + 1)
+    return list(plt.subplots(1, count, figsize=size, layout="constrained")[1])
+
+
+def _fill(ax: Axes, shapes: np.ndarray, codes: np.ndarray, classes: Classes) -> None:
+    known = codes >= 0
+    draw_shapes(ax, shapes[known], np.array(classes.colours, dtype=object)[codes[known]])
+    draw_shapes(ax, shapes[~known], NO_DATA_COLOUR, **_NO_DATA)
+
+
+def _overlay(ax: Axes, frame: Frame, points: Any, outline: Any) -> None:
+    if outline is not None:
+        shapes = frame.forward(as_layer(outline, "outline"))
+        borders = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
+        draw_shapes(ax, borders, INK, linewidths=0.7)
+    if points is not None:
+        shapes = shapely.centroid(frame.forward(as_layer(points, "points")))
+        # A stray point must not shrink the map to a speck.
+        bounds = ax.dataLim.padded(0.1 * max(ax.dataLim.size)).extents
+        shapes = shapes[shapely.intersects(shapes, shapely.box(*bounds))]
+        draw_shapes(ax, shapes, "#111111", sizes=[np.clip(2000 / max(len(shapes), 1), 0.6, 16)])
+
+
+def _legend(ax: Axes, classes: Classes, blank: str, title: str | None) -> None:
+    from matplotlib.patches import Patch
+
+    edge: dict[str, Any] = {"edgecolor": "#777777", "linewidth": 0.4}
+    handles = [
+        Patch(facecolor=colour, label=literal(label), **edge)
+        for label, colour in zip(classes.labels, classes.colours, strict=True)
+    ]
+    if (classes.codes < 0).any():
+        handles.append(Patch(facecolor=NO_DATA_COLOUR, hatch="////", label=blank, **edge))
+    ax.legend(
+        handles=handles,
+        title=title and literal(title),
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        fontsize=9,
+        alignment="left",
+    )
