@@ -30,7 +30,7 @@ from geoac.wording import counted, number, p_text
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class QuadratResult(Result):
-    """Counts in `cells` quadrats that hold `n` points, against a Poisson distribution.
+    """Counts in `cells` quadrats, which add up to `n`, against a Poisson distribution.
 
     `statistic` is the Kolmogorov-Smirnov D, with the textbook's `critical` value and a simulated
     `pvalue`. `vmr` is the variance-mean ratio, with the textbook's `vmr_z` and a simulated,
@@ -129,11 +129,12 @@ def quadrat_test(
     departs = gap > critical if pvalue is None else is_finding(pvalue)
     verdict, reading = _wording(departs, vmr > usual_vmr, vmr_pvalue, rate if known else None)
     figures = f"D = {number(gap)}, {p_text(pvalue)}; variance-mean ratio {number(vmr)}"
+    total = counted(n, "point") if found.overlaps is None else f"A total count of {n:,}"
     return QuadratResult(
         verdict=verdict,
         headline=f"Quadrat counts: {verdict} ({figures})",
         reading=reading,
-        context=f"{n:,} points counted in {found.description} · {counted(runs, 'simulation')}",
+        context=f"{total} in {found.description} · {counted(runs, 'simulation')}",
         notes=tuple(notes),
         statistic=gap,
         critical=critical,
@@ -172,9 +173,8 @@ def _frequency_table(
         }
     )
     # Counts that no cell has, and that none should, would only lengthen the table.
-    likely = table[["observed", "expected"]].max(axis=1) >= min(
-        0.005, table["expected"].max() / 100
-    )
+    shares = table[["observed", "expected", "negative_binomial"]]
+    likely = (shares > (shares.max() / 1000).clip(upper=0.005)).any(axis=1)
     return table[likely].reset_index(drop=True)
 
 
