@@ -19,6 +19,7 @@ from geoac.notes import Notes
 from geoac.weights.contacts import Survey, borders, survey, touching
 from geoac.weights.core import Weights, from_links
 from geoac.weights.outlines import trace
+from geoac.weights.quiet import QuietNotes
 from geoac.weights.seams import rough_scale
 from geoac.wording import counted
 
@@ -64,7 +65,7 @@ def contiguity(
     notes = Notes(layer)
     measured = weight != "binary"
     # Contact alone does not depend on the CRS, so how it is measured would be no news.
-    outline, frame = _on_the_map(layer, notes if measured or tolerance else _Unheard())
+    outline, frame = _on_the_map(layer, notes if measured or tolerance else QuietNotes())
     reach = 0.0 if tolerance is None else frame.metres(tolerance, "tolerance", zero=True)
     found = _survey_valid(outline, frame, measured, notes)
 
@@ -105,11 +106,6 @@ def _on_the_map(layer: gpd.GeoDataFrame, notes: Notes) -> tuple[gpd.GeoSeries, F
     shapes[crossing] = _cut_at_180(shapes[crossing])
     frame = Frame(LONLAT, frame.crs, frame.scale, frame.spherical)
     return gpd.GeoSeries(shapes, index=layer.index, crs=LONLAT), frame
-
-
-class _Unheard(Notes):
-    def warn(self, text: str) -> None:
-        self.add(text)
 
 
 def _survey_valid(outline: gpd.GeoSeries, frame: Frame, measured: bool, notes: Notes) -> Survey:

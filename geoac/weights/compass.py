@@ -126,6 +126,11 @@ def read_lattice(cells: Any, notes: Notes) -> Lattice:
     return Lattice(ids, rows, cols, shape, _axes(shape, basis), geometry)
 
 
+def upright_lattice(ids: pd.Index, rows: np.ndarray, cols: np.ndarray, shape: str) -> Lattice:
+    """A lattice whose rows run north and whose columns run east."""
+    return Lattice(ids, rows, cols, shape, _axes(shape, _basis(shape, 0.0)))
+
+
 def _of_array(cells: Any) -> Lattice:
     if isinstance(cells, np.ma.MaskedArray):
         vacant = np.ma.getmaskarray(cells) | pd.isna(cells.data)
@@ -138,8 +143,7 @@ def _of_array(cells: Any) -> Lattice:
         )
     flat = np.flatnonzero(~vacant)
     rows, cols = np.divmod(flat, vacant.shape[1])
-    axes = _axes("square", _basis("square", 0.0))
-    return Lattice(pd.Index(flat), -rows, cols, "square", axes, array_shape=vacant.shape)
+    return replace(upright_lattice(pd.Index(flat), -rows, cols, "square"), array_shape=vacant.shape)
 
 
 def _basis(shape: str, angle: float) -> np.ndarray:

@@ -10,10 +10,10 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from geoac.layers.frame import EARTH_RADIUS, Frame
+from geoac.layers.frame import Frame
 from geoac.notes import Notes
 from geoac.weights.outlines import Matches, Outlines, match_vertices, polygon_parts, trace
-from geoac.weights.seams import Seams, cut, find_seams, rough_scale
+from geoac.weights.seams import Seams, cut, find_seams, rough_scale, rounding_room
 from geoac.wording import counted
 
 
@@ -46,11 +46,8 @@ def survey(shapes: np.ndarray, frame: Frame, *, true_lengths: bool) -> Survey:
     lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps)) * rough_scale(frame)
     if true_lengths and len(lengths):
         lengths = _ground_lengths(outlines, frame)
-    room = 1e-6 * float(np.median(np.bincount(outlines.zones, lengths, len(shapes)))) / 2
-    if frame.has_crs:
-        room = max(min(room, 1e-4), 1e-14 * EARTH_RADIUS)
-    else:
-        room = max(room, 1e-14 * float(np.abs(outlines.xy).max(initial=0)))
+    size = float(np.median(np.bincount(outlines.zones, lengths, len(shapes)))) / 2
+    room = rounding_room(size, outlines.xy, frame)
     return Survey(shapes, frame, outlines, lengths, room, match_vertices(outlines, lengths, room))
 
 

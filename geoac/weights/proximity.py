@@ -15,6 +15,7 @@ from geoac.layers.sites import Sites, locate
 from geoac.layers.units import Distance
 from geoac.notes import Notes
 from geoac.weights.core import Weights, from_links
+from geoac.weights.places import distinct_places, shared_links
 from geoac.wording import counted
 
 # Distances this close, as a share of their size, are equal but for rounding.
@@ -96,22 +97,11 @@ def gabriel(layer: Any) -> Weights:
     [1, 2]
     """
     layer, sites, notes = _prepare(layer)
-    places, place_of, counts = _places(sites.coordinates)
+    places, place_of, _ = distinct_places(sites.coordinates)
     first, second = _gabriel_pairs(places)
-    needed = 2 * float(counts[first] @ counts[second]) + float(counts @ (counts - 1))
-    remedy = "Merge the rows that are at the same place, or use k nearest neighbours (knn)."
-    limits.check_limit(needed, limits.STORED_LINKS, "stored links", remedy)
-    if (shared := counts[counts > 1].sum()) > 0:
-        notes.add(
-            f"{shared:,} of {len(sites):,} rows are at the same place as another. They share its "
-            "neighbours, and neighbour each other."
-        )
-    m, n = len(places), len(sites)
-    half = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(m, m))
-    members = sparse.csr_array((np.ones(n), (np.arange(n), place_of)), shape=(n, m))
-    links = sparse.coo_array(members @ (half + half.T + sparse.eye_array(m)) @ members.T)
-    apart = links.row != links.col
-    return from_links(layer, links.row[apart], links.col[apart], rule="Gabriel graph", notes=notes)
+    half = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(places),) * 2)
+    links = shared_links(half, place_of, notes)
+    return from_links(layer, links.row, links.col, rule="Gabriel graph", notes=notes)
 
 
 def _prepare(layer: Any) -> tuple[Any, Sites, Notes]:
@@ -126,19 +116,9 @@ def _prepare(layer: Any) -> tuple[Any, Sites, Notes]:
     return layer, sites, notes
 
 
-def _places(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct places, each row's place, and the number of rows at each."""
-    order = np.lexsort(coordinates.T)
-    ranked = coordinates[order]
-    new = np.r_[True, (ranked[1:] != ranked[:-1]).any(axis=1)]
-    place_of = np.empty(len(order), np.int64)
-    place_of[order] = np.cumsum(new) - 1
-    return ranked[new], place_of, np.bincount(place_of)
-
-
 def _nearest_chords(coordinates: np.ndarray) -> np.ndarray:
     # A tree cannot split a pile of points at one address, and would search it once for each.
-    places, place_of, counts = _places(coordinates)
+    places, place_of, counts = distinct_places(coordinates)
     return np.where(counts > 1, 0.0, cKDTree(places).query(places, 2)[0][:, 1])[place_of]
 
 
@@ -171,7 +151,7 @@ def _check_band(tree: cKDTree, radius: float, remedy: str) -> None:
 def _nearest_rows(coordinates: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
     """Each row's k nearest others, the lower row winning a tie, and whether it had to."""
     n = len(coordinates)
-    _, place_of, counts = _places(coordinates)
+    _, place_of, counts = distinct_places(coordinates)
     # Of a pile at one address, only the first few can be chosen, or be seen to tie.
     ranks = np.empty(n, np.int64)
     ranks[np.argsort(place_of, kind="stable")] = np.arange(n)

@@ -74,13 +74,25 @@ def cut(outlines: Outlines, edges: np.ndarray, frame: Frame, *, bent: bool = Tru
     ends[..., : places.shape[1]] = places.reshape(-1, 2, places.shape[1])
     pieces = Pieces(ends, edges[parents], spans, np.zeros(len(parents)))
     if bent and frame.has_crs:
-        # A line that is straight in degrees or in Mercator curves by about tan(latitude) / radius,
-        # so a vertex that lay on an edge before the layer changed CRS now lies beside it.
-        latitudes = reproject(xy[:, 0], frame.source, LONLAT)[:, 1]
-        turn = 1.2 * np.tan(np.radians(np.abs(latitudes))) + 0.1 + frame.spherical
         whole = np.bincount(parents, pieces.lengths)[parents]
-        pieces.bends[:] = whole * np.fmin(turn * whole / (8 * EARTH_RADIUS), _MOST_BEND)
+        pieces.bends[:] = most_bend(whole, reproject(xy[:, 0], frame.source, LONLAT)[:, 1], frame)
     return pieces
+
+
+def most_bend(lengths: np.ndarray, latitudes: np.ndarray, frame: Frame) -> np.ndarray:
+    """How far a vertex that lay on an edge may lie beside it after a change of CRS.
+
+    A line that is straight in degrees or in Mercator curves by about tan(latitude) / radius.
+    """
+    turn = 1.2 * np.tan(np.radians(np.abs(latitudes))) + 0.1 + frame.spherical
+    return lengths * np.fmin(turn * lengths / (8 * EARTH_RADIUS), _MOST_BEND)
+
+
+def rounding_room(size: float, xy: np.ndarray, frame: Frame) -> float:
+    """The widest gap that is only rounding, among shapes of about this size."""
+    if frame.has_crs:
+        return max(min(1e-6 * size, 1e-4), 1e-14 * EARTH_RADIUS)
+    return max(1e-6 * size, 1e-14 * float(np.abs(xy).max(initial=0)))
 
 
 def find_seams(
