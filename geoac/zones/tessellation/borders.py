@@ -11,7 +11,8 @@ from geoac.zones.tessellation.tree import Tree
 CHORD_ERROR = 2.5e-4
 # A chord turns through at most this angle, which keeps a disc's area within 0.04%.
 _TURN = np.radians(2.5)
-# A chord strays from its arc by at most this share of the distance between the two places.
+# Far from two close places their cells are thin. There a chord strays from its arc by at most this
+# share of the distance between them, if five times the vertices will do it.
 _SAG = 2e-3
 
 
@@ -77,7 +78,7 @@ class Borders:
         chord = closest * np.sinc(curvature * closest / (2 * np.pi))
         # A chord sags by curvature · length² / 8. This is the sag that costs CHORD_ERROR.
         sag = CHORD_ERROR * (near + ratio * chord**2 / near) / (1 + ratio)
-        sag = np.minimum(sag, _SAG * self.apart[rows])
+        sag = np.clip(_SAG * self.apart[rows], sag / 25, sag)
         return length * np.maximum(np.sqrt(curvature / (8 * sag)), curvature / _TURN)
 
 

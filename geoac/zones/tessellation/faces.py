@@ -25,7 +25,8 @@ def cell_polygons(places: Places, weights: np.ndarray) -> np.ndarray:
     lines, outline = _lines(borders, places), shapely.get_rings(shapely.get_parts(area))
     if frame.has_crs and frame.source != frame.crs:
         lines, outline = (_with_short_edges(some) for some in (lines, outline))
-    faces = shapely.get_parts(shapely.polygonize(_noded(lines, outline)))
+    # The union cuts the lines wherever they cross, as the chords of two touching arcs can.
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all([*lines, *outline])]))
     # A border that runs along the outline leaves slivers as thin as rounding.
     faces = faces[shapely.area(faces) > places.grain / 100 * shapely.length(faces)]
     probes = shapely.get_coordinates(shapely.point_on_surface(faces))
@@ -57,15 +58,15 @@ def _with_short_edges(lines: np.ndarray) -> np.ndarray:
     return lines
 
 
-def _noded(lines: np.ndarray, outline: np.ndarray) -> np.ndarray:
-    """The borders and the outline, cut wherever they cross."""
-    return np.array([shapely.union_all(np.concatenate([lines, outline]))])
-
-
 def _owners(faces: np.ndarray, probes: np.ndarray, tree: Tree, places: Places) -> np.ndarray:
     """The place that wins each face, by the definition."""
     owners, scores = two_nearest(tree, probes - places.centre)
     if np.ptp(tree.sites[:, 2]):
+        # A probe may fall right on a place whose own cell is too small to have become a face.
+        on_place = np.hypot(*(probes - places.centre - places.xy[owners]).T) < places.grain
+        on_place &= shapely.area(faces) > 10 * places.grain * shapely.length(faces)
+        aside = probes[on_place] - places.centre + 3 * places.grain
+        owners[on_place], scores[on_place] = two_nearest(tree, aside)
         # A probe in a narrow neck may lie between a chord and its arc.
         doubtful = scores[:, 1] < scores[:, 0] * (1 + 2 * CHORD_ERROR)
         radii = shapely.maximum_inscribed_circle(faces[doubtful])
