@@ -14,8 +14,11 @@ from scipy.special import stdtr
 
 from geoac.weights.compass import Lattice
 
-_BLOCKS = 25
+_BLOCKS_ACROSS = 4
 _LEAST_BLOCKS = 4
+# Adjacent blocks are correlated. On smooth fields with no direction, the jackknife's variance
+# needs about this factor for the test to hold its level.
+_DEPENDENCE = 1.5
 
 
 @dataclass(frozen=True)
@@ -49,18 +52,21 @@ def _roughness(z: np.ndarray, lattice: Lattice, name: str, lag: int) -> np.ndarr
 
 def _block_test(gaps: np.ndarray, lattice: Lattice, lag: int) -> float | None:
     used = np.isfinite(gaps)
+    places = [line[used] for line in (lattice.rows, lattice.cols)]
     if not used.any():
         return None
-    side = max(3 * lag, math.ceil(math.sqrt(used.sum() / _BLOCKS)))
+    cuts = [int(np.clip((np.ptp(line) + 1) // (3 * lag), 1, _BLOCKS_ACROSS)) for line in places]
+    # Equal shares of the cells, since a sliver of a block would add no evidence.
     rows, cols = (
-        (places[used] - places[used].min()) // side for places in (lattice.rows, lattice.cols)
+        np.searchsorted(np.quantile(line, np.arange(1, count) / count), line)
+        for line, count in zip(places, cuts, strict=True)
     )
-    block = np.unique(rows * (cols.max() + 1) + cols, return_inverse=True)[1]
+    block = np.unique(rows * _BLOCKS_ACROSS + cols, return_inverse=True)[1]
     sums, sizes = np.bincount(block, gaps[used]), np.bincount(block)
     count, mean = len(sums), sums.sum() / sizes.sum()
     if count < _LEAST_BLOCKS:
         return None
     without_each = (sums.sum() - sums) / (sizes.sum() - sizes)
-    error = math.sqrt((count - 1) * without_each.var())
+    error = math.sqrt(_DEPENDENCE * (count - 1) * without_each.var())
     # The floor keeps rounding from passing for a difference.
     return float(2 * stdtr(count - 1, -abs(mean) / max(error, 1e-9)))

@@ -110,8 +110,8 @@ def directional(
     table = pd.DataFrame(rows, columns=["direction", "lag", "joins", "pearson", "t", "bearing"])
     if not table["joins"].any():
         raise GeoacError(
-            f"No two cells are {counted(lags[0], 'step')} apart along any axis. Use a smaller lag=, "
-            "or a grid with more cells."
+            f"No two cells are {counted(lags[0], 'step')} apart along any axis. Use a smaller "
+            "lag=, or a grid with more cells."
         )
     runs = options.permutations
     measured = measure(form, StackedPairs(sources), runs, options.seed, workers, "Directions")

@@ -16,7 +16,7 @@ from geoac.layers.identity import id_order
 from geoac.notes import Notes
 from geoac.rates.counts import columns_of, ids_of
 from geoac.results import ALPHA, Result
-from geoac.wording import counted, number, p_text
+from geoac.wording import number, p_text
 
 _READINGS = {
     "persistent": "Zones that rank high in one period tend to rank high in the others.",
@@ -108,7 +108,7 @@ def persistence(
         headline=f"Rank correlation between periods: {verdict} "
         f"({'mean ' * (len(table) > 1)}ρ = {number(statistic)}, {p_text(pvalue)})",
         reading=reading,
-        context=f"{counted(n, 'zone')} · {counted(len(ranks), 'period')} · {sidedness(alternative)}",
+        context=f"{n:,} zones · {len(ranks):,} periods · {sidedness(alternative)}",
         notes=tuple(notes),
         table=table,
         statistic=statistic,

@@ -173,8 +173,8 @@ def _test_map(
     if not runs:
         if (few := int((total * shares < 5).sum())) > len(shares) / 5:
             notes.warn(
-                f"{few:,} of {len(shares):,} zones expect under 5 cases, too few for the chi-square "
-                "distribution. Use simulations=999."
+                f"{few:,} of {len(shares):,} zones expect under 5 cases, too few for the "
+                "chi-square distribution. Use simulations=999."
             )
         return chi2, float(chdtrc(len(observed) - 1, chi2))
     if caution := too_few_runs(runs, "greater"):

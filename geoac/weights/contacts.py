@@ -56,10 +56,10 @@ def touching(found: Survey, tolerance: float, notes: Notes) -> sparse.csr_array:
     links = found.matches.shared.copy()
     links.data[:] = 1
     probes = ~found.matches.paired | found.matches.pinched | (tolerance > 0)
-    if (seams := _seams(found, probes, tolerance)) is not None:
-        new = _lacking(links, seams.first, seams.second)
-        _note_gaps(found, seams.gaps[new], tolerance, notes)
-        links = links + _symmetric(found, seams.first[new], seams.second[new], 1.0)
+    seams = _seams(found, probes, probes, tolerance)
+    new = _lacking(links, seams.first, seams.second)
+    _note_gaps(found, seams.gaps[new], tolerance, notes)
+    links = links + _symmetric(found, seams.first[new], seams.second[new], 1.0)
     return links + _overlaps(found, links, notes, settled=links)
 
 
@@ -70,15 +70,18 @@ def borders(found: Survey, tolerance: float, notes: Notes, *, measured: bool) ->
     lengths.eliminate_zeros()
     # Within the tolerance, a corner looks like a border of about that length.
     least = np.maximum(4 * found.room, np.minimum(2 * tolerance, found.perimeters / 8))
-    if (seams := _seams(found, ~found.matches.paired, tolerance)) is not None:
-        new = _lacking(lengths, seams.first, seams.second)
-        long = seams.bridged > np.minimum(least[seams.first], least[seams.second])
-        kept = ~new | long | (seams.exact > 4 * found.room)
-        _note_gaps(found, seams.gaps[new & kept], tolerance, notes)
-        added = _symmetric(found, seams.first[kept], seams.second[kept], seams.bridged[kept])
-        lengths = lengths + added
+    unpaired = ~found.matches.paired
+    seams = _seams(found, unpaired, unpaired, tolerance)
+    lengths = lengths + _seam_lengths(found, seams, lengths, least, tolerance, notes)
     settled = sparse.csr_array(lengths.shape) if measured else lengths
-    lengths = lengths.maximum(_overlaps(found, lengths, notes, settled=settled, least=least))
+    overlaps = _overlaps(found, lengths, notes, settled=settled, least=least)
+    lengths = lengths.maximum(overlaps)
+    if overlaps.nnz:
+        # Where zones overlap, an edge that has its twin may border a third zone too.
+        piled = found.shapes[np.unique(overlaps.indices)]
+        edges = np.isin(found.outlines.zones, shapely.STRtree(found.shapes).query(piled)[1])
+        seams = _seams(found, edges, edges, 0.0)
+        lengths = lengths.maximum(_seam_lengths(found, seams, lengths, least, 0.0, notes))
     # The two sides add the same edges in different orders.
     return sparse.csr_array(lengths.maximum(lengths.T))
 
@@ -88,12 +91,26 @@ def _ground_lengths(outlines: Outlines, frame: Frame) -> np.ndarray:
     return np.bincount(pieces.edges, pieces.lengths)
 
 
-def _seams(found: Survey, probes: np.ndarray, tolerance: float) -> Seams | None:
-    if not probes.any():
-        return None
+def _seams(found: Survey, probes: np.ndarray, summed: np.ndarray, tolerance: float) -> Seams:
+    """Test the edges in `probes` against each other. Those in `summed` add to the lengths."""
     pieces = cut(found.outlines, np.flatnonzero(probes), found.frame)
     reach = float(found.frame.chord(tolerance))
-    return find_seams(pieces, found.outlines, ~found.matches.paired, found.room, reach)
+    return find_seams(pieces, found.outlines, summed, found.room, reach)
+
+
+def _seam_lengths(
+    found: Survey,
+    seams: Seams,
+    known: sparse.csr_array,
+    least: np.ndarray,
+    tolerance: float,
+    notes: Notes,
+) -> sparse.csr_array:
+    new = _lacking(known, seams.first, seams.second)
+    long = seams.bridged > np.minimum(least[seams.first], least[seams.second])
+    kept = ~new | long | (seams.exact > 4 * found.room)
+    _note_gaps(found, seams.gaps[new & kept], tolerance, notes)
+    return _symmetric(found, seams.first[kept], seams.second[kept], seams.bridged[kept])
 
 
 def _note_gaps(found: Survey, gaps: np.ndarray, tolerance: float, notes: Notes) -> None:
@@ -129,7 +146,7 @@ def _overlaps(
         first, second = first[fresh], second[fresh]
         open_pairs = _lacking(settled, first, second)
         first, second = first[open_pairs], second[open_pairs]
-        meet = shapely.intersects(shapes[first], shapes[second])
+        meet = shapely.dwithin(shapes[first], shapes[second], found.room / rough_scale(found.frame))
         first, second = first[meet], second[meet]
         sizes = np.ones(len(first))
         if least is not None:

@@ -96,10 +96,12 @@ def rounding_room(size: float, xy: np.ndarray, frame: Frame) -> float:
 
 
 def find_seams(
-    pieces: Pieces, outlines: Outlines, unpaired: np.ndarray, room: float, tolerance: float
+    pieces: Pieces, outlines: Outlines, summed: np.ndarray, room: float, tolerance: float
 ) -> Seams:
-    """Test each piece against those nearby. Only `unpaired` edges add to a border's length."""
-    zones, counted = outlines.zones[pieces.edges], unpaired[pieces.edges]
+    """Test each piece against those nearby. Only `summed` edges add to a border's length."""
+    if not len(pieces.edges):
+        return Seams(*np.zeros((2, 0), int), *np.zeros((3, 0)))
+    zones, counted = outlines.zones[pieces.edges], summed[pieces.edges]
     # On the sphere, any two axes will do to rule pairs out.
     axes = np.sort(np.argsort(np.ptp(pieces.ends[:, 0], axis=0))[1:])
     flat, margins = pieces.ends[..., axes], (pieces.bends + (room + tolerance) / 2)[:, np.newaxis]
