@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoac.errors import GeoacError, check_number
+from geoac.layers.times import parse_times
 from geoac.notes import Notes
 from geoac.weights.alignment import name_of, numbers
 from geoac.wording import number
@@ -41,7 +42,8 @@ class Clock:
         if column.dtype.kind not in "mMiuf":
             as_numbers = pd.to_numeric(column.astype(object), errors="coerce")
             if as_numbers.notna().sum() < column.notna().sum() / 2:
-                column = _parsed(column, notes)
+                name = "time" if column.name is None else column.name
+                column = parsed(column.to_frame(name), name, notes)
         if column.dtype.kind in "mM":
             return cls((column - column.min()).dt.total_seconds().astype(float), True)
         column = numbers(column)
@@ -84,6 +86,15 @@ class Clock:
             )
         return amount * _SECONDS[unit]
 
+    def check_grain(self, span: float, notes: Notes) -> None:
+        """Warn when the times are too coarse for a span, as months are for a week."""
+        gaps = np.diff(np.unique(self.times))
+        if len(gaps) and 0 < span < gaps.min() * (1 - 1e-9):
+            notes.warn(
+                f"Different times are never less than {self.text(gaps.min())} apart, so within "
+                f"{self.text(span)} means only that two incidents have the same recorded time."
+            )
+
     def text(self, span: float) -> str:
         if not self.dated:
             return f"{number(span)} time unit{'' if span == 1 else 's'}"
@@ -92,11 +103,17 @@ class Clock:
         return f"{number(span / length)} {word}{'' if span == length else 's'}"
 
 
+def parsed(table: pd.DataFrame, time: Any, notes: Notes) -> pd.Series:
+    """The datetimes that text spells, in a column or a pair of columns."""
+    try:
+        return parse_times(table, time, notes=notes).values
+    except GeoacError as error:
+        if "dayfirst=" not in str(error):
+            raise
+        raise GeoacError(f"{error} That is an option of read_layer(path, time=...).") from None
+
+
 def _like_dates(values: pd.Series) -> bool:
     """Whether the numbers could all be written as yyyymmdd."""
     months, days = values // 100 % 100, values % 100
     return bool((values.between(18e6, 22e6) & months.between(1, 12) & days.between(1, 31)).all())
-
-
-def _parsed(column: pd.Series, notes: Notes) -> pd.Series:
-    return pd.to_datetime(column)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -28,7 +29,9 @@ class Overlap:
     pixel: tuple[float, float]
     coarse: bool
 
+    # Subsets of a layer share one study area.
     @classmethod
+    @lru_cache(maxsize=1)
     def of(cls, area: shapely.Geometry, reach: float) -> "Overlap":
         west, south, east, north = area.bounds
         width, height, thickness = east - west, north - south, area.area / area.length

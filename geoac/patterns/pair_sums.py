@@ -66,33 +66,55 @@ def _add(
     sums: np.ndarray,
 ) -> None:
     x, y, z, keys = points.x, points.y, points.z, points.keys
-    rows, columns = share.shape
-    table, middle, scale = share.ravel(), columns // 2, guide_scale(squares)
+    farthest, found = squares[len(squares) - 2], np.uint64(0)
     lows, highs = np.full(STRIPS + 1, first), np.full(STRIPS + 1, first)
-    square, weight = np.empty(_BATCH), np.empty(_BATCH)
-    node, east, north = np.empty(_BATCH, np.uint32), np.empty(_BATCH), np.empty(_BATCH)
+    pairs, nodes = np.empty((4, 2 * _BATCH)), np.empty(2 * _BATCH, np.uint32)
     for i in range(first, last):
         xi, yi, zi = x[i], y[i], z[i]
         for strip in range(STRIPS + 1):
             lows[strip] = advance(keys, max(lows[strip], i + 1), keys[i] + points.low[strip])
             highs[strip] = advance(keys, highs[strip], keys[i] + points.high[strip])
             for base in range(lows[strip], highs[strip], _BATCH):
-                size = min(_BATCH, highs[strip] - base)
-                # Arithmetic runs in vector lanes when it is kept apart from the look-ups.
-                for k in range(size):
+                for k in range(min(_BATCH, highs[strip] - base)):
                     j = np.uint64(base + k)
                     dx, dy = x[j] - xi, y[j] - yi
-                    square[k] = dx * dx + dy * dy + (z[j] - zi) ** 2
-                    # A shift and its opposite overlap alike.
-                    u = min(max((dx if dy >= 0 else -dx) * per_east + middle, 0.0), columns - 2.0)
-                    v = min(abs(dy) * per_north, rows - 2.0)
-                    column, row = np.floor(u), np.floor(v)
-                    node[k] = np.int32(row * columns + column)
-                    east[k], north[k] = u - column, v - row
-                for k in range(size):
-                    at, above = np.uint64(node[k]), np.uint64(node[k] + columns)
-                    lower = table[at] + east[k] * (table[at + np.uint64(1)] - table[at])
-                    upper = table[above] + east[k] * (table[above + np.uint64(1)] - table[above])
-                    weight[k] = 1 / max(lower + north[k] * (upper - lower), LEAST_OVERLAP)
-                for k in range(size):
-                    sums[band_of(square[k], scale, squares, guide)] += weight[k]
+                    square = dx * dx + dy * dy + (z[j] - zi) ** 2
+                    pairs[0, found], pairs[1, found], pairs[2, found] = dx, dy, square
+                    found += np.uint64(square <= farthest)
+                if found >= _BATCH:
+                    _weigh(pairs, nodes, found, squares, guide, share, per_east, per_north, sums)
+                    found = np.uint64(0)
+    _weigh(pairs, nodes, found, squares, guide, share, per_east, per_north, sums)
+
+
+@kernel
+def _weigh(
+    pairs: np.ndarray,
+    nodes: np.ndarray,
+    found: np.uint64,
+    squares: np.ndarray,
+    guide: np.ndarray,
+    share: np.ndarray,
+    per_east: float,
+    per_north: float,
+    sums: np.ndarray,
+) -> None:
+    """Add a batch of pairs to their bands. Arithmetic is kept apart from look-ups, for vectors."""
+    east, north, square, weight = pairs[0], pairs[1], pairs[2], pairs[3]
+    rows, columns = share.shape
+    table, middle, scale, one = share.ravel(), columns // 2, guide_scale(squares), np.uint64(1)
+    for k in range(found):
+        # A shift and its opposite overlap alike.
+        u = (east[k] if north[k] >= 0 else -east[k]) * per_east + middle
+        u, v = min(max(u, 0.0), columns - 2.0), min(abs(north[k]) * per_north, rows - 2.0)
+        column, row = np.floor(u), np.floor(v)
+        nodes[k], east[k], north[k] = np.int32(row * columns + column), u - column, v - row
+    for k in range(found):
+        at, above = np.uint64(nodes[k]), np.uint64(nodes[k] + columns)
+        lower = table[at] + east[k] * (table[at + one] - table[at])
+        upper = table[above] + east[k] * (table[above + one] - table[above])
+        weight[k] = lower + north[k] * (upper - lower)
+    for k in range(found):
+        weight[k] = 1 / max(weight[k], LEAST_OVERLAP)
+    for k in range(found):
+        sums[band_of(square[k], scale, squares, guide)] += weight[k]

@@ -23,7 +23,7 @@ from geoac.layers.sites import Sites, locate
 from geoac.limits import check_limit
 from geoac.notes import Notes
 from geoac.patterns.chance import checked_runs, distinct_places, require_points
-from geoac.patterns.clocks import Clock
+from geoac.patterns.clocks import Clock, parsed
 from geoac.patterns.near_repeats import Incidents, permutation_variance
 from geoac.results import ALPHA, UNLISTED, IndexResult
 from geoac.weights.alignment import refuse_missing
@@ -76,7 +76,7 @@ def knox(
 
     Parameters
     ----------
-    time : a column name, or one value per row
+    time : a column name, the names of a date column and a time column, or one value per row
         Dates and times, text that spells them, or plain numbers.
     distance : metres, text with a unit, or a list of band edges
     within : a length of time such as "7 days", or a list of band edges
@@ -100,6 +100,7 @@ def knox(
     distances = _edges(distance, "distance", lambda one: frame.metres(one, "distance", zero=True))
     spans = _edges(within, "within", lambda one: clock.span(one, notes))
     check_limit(len(distances) * len(spans), _MOST_CELLS, "pairs of bands", "Use fewer edges.")
+    clock.check_grain(spans[0], notes)
     _warn_of_copies(sites, times, notes)
 
     incidents = Incidents.of(sites, times, distances, spans)
@@ -159,6 +160,8 @@ def _dated_sites(layer: Any, time: Any, missing: str, notes: Notes) -> tuple[Sit
     check_choice("missing", missing, ("raise", "drop"))
     if isinstance(time, str):
         column = layer[require_column(layer, time)]
+    elif isinstance(time, list | tuple) and len(time) == 2 and isinstance(time[0], str):
+        column = parsed(layer, time, notes)
     elif isinstance(time, pd.Series) and time.index.equals(layer.index):
         column = time
     else:
