@@ -1,12 +1,14 @@
 """Fitting an autoregressive or a moving-average process by maximum likelihood."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from geoac.autocorrelation.likelihood import Profile
+from geoac.engine.blas import one_blas_thread
 from geoac.engine.inference import is_finding, normal_pvalue
 from geoac.engine.progress import Progress
 from geoac.errors import GeoacError, check_choice
@@ -83,8 +85,7 @@ def fit_process(
     check_choice("model", model, _MODELS)
     sample = align(values, weights, missing)
     limits = _checked_limits(sample, model)
-    progress = Progress("Fitting the process", None)
-    try:
+    with closing(Progress("Fitting the process", None)) as progress, one_blas_thread():
         profile = Profile(sample, model, progress)
         rho, has_peak = profile.peak(limits)
         fit = profile.fit(rho)
@@ -92,8 +93,6 @@ def fit_process(
         if has_peak:
             interval = profile.interval_end(rho, limits[0]), profile.interval_end(rho, limits[1])
             pvalue = float(normal_pvalue(profile.depth(0.0, rho), "two-sided"))
-    finally:
-        progress.close()
 
     verdict = "clustered" if rho > 0 else "dispersed"
     verdict = "no fit" if pvalue is None else verdict if is_finding(pvalue) else "no pattern"

@@ -12,7 +12,8 @@ def lattice(rows: int, cols: int, shape: str = "square", *, spacing: float = 1) 
 
     The points run row by row from the north-west, like a 2-D array, and have `row` and `col`. In
     a triangular lattice the odd rows are shifted half a step east, so that an inner point has six
-    nearest neighbours and a hexagonal cell.
+    nearest neighbours and a hexagonal cell. Its columns slant, as those of hexagonal quadrats do,
+    so `weights.grid` takes either lattice.
 
     Examples
     --------
@@ -27,4 +28,4 @@ def lattice(rows: int, cols: int, shape: str = "square", *, spacing: float = 1) 
     x = col + triangular * (row % 2) / 2
     y = (rows - 1 - row) * (np.sqrt(3) / 2 if triangular else 1.0)
     points = gpd.points_from_xy(x * spacing, y * spacing)
-    return gpd.GeoDataFrame({"row": row, "col": col}, geometry=points)
+    return gpd.GeoDataFrame({"row": row, "col": col - triangular * (row // 2)}, geometry=points)
