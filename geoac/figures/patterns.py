@@ -127,7 +127,8 @@ def draw_centres(result: CentrographyResult, ax: Axes) -> None:
     dots = points[:: math.ceil(len(points) / _MOST_DOTS)]
     some = "Points" if len(dots) == len(points) else f"{len(dots):,} of the points"
     size = min(max(4000 / len(dots), 1), 14)
-    ax.scatter(*dots.T, s=size, color=CHANCE, lw=0, label=some, rasterized=len(dots) > 2000)
+    x, y = dots.T
+    ax.scatter(x, y, s=size, color=CHANCE, lw=0, label=some, rasterized=len(dots) > 2000)
     ax.fill(*ellipse.T, fill=False, color=OBSERVED, lw=2, label="Ellipse")
     ax.fill(*circle.T, fill=False, color=INK, ls="--", label="Standard distance")
     ax.plot(0, 0, "P", color=OBSERVED, ms=9, mec="white", label="Mean centre")

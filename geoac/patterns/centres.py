@@ -152,7 +152,8 @@ class _View:
         if not self.frame.spherical:
             return self.centre + offsets
         starts, bearings = np.broadcast_to(self.centre, offsets.shape), np.arctan2(*offsets.T)
-        ends = _SPHERE.fwd(*starts.T, np.degrees(bearings), np.hypot(*offsets.T))[:2]
+        lon, lat = starts.T
+        ends = _SPHERE.fwd(lon, lat, np.degrees(bearings), np.hypot(*offsets.T))[:2]
         return reproject(np.column_stack(ends), LONLAT, self.frame.crs) * self.frame.scale
 
     def bearing(self, axis: np.ndarray) -> float:

@@ -72,7 +72,7 @@ class Incidents:
 def permutation_variance(in_space: np.ndarray, in_time: np.ndarray) -> float:
     """The exact variance of the Knox count, from each incident's number of close others.
 
-    Two close pairs are the same pair, share an incident, or are apart (Barton and David, 1966).
+    Two close pairs are the same pair, share an incident, or are apart.
     """
     n = len(in_space)
 

@@ -103,7 +103,7 @@ def _throw(n: int, sizes: np.ndarray, key: np.uint64, run: int, count: np.ndarra
     while n > 0:
         aim = uniform_at(state, draws) * len(sizes)
         cell = np.int64(aim)
-        hit = np.int64(aim - cell < sizes[np.uint64(cell)])
+        hit = int(aim - cell < sizes[np.uint64(cell)])
         count[np.uint64(cell)] += hit
         n -= hit
         draws += 1

@@ -188,7 +188,7 @@ def _chi2_trouble(found: Counts, rate: float, notes: Notes) -> str | None:
         return "the quadrats overlap"
     if "outline" in found.about:
         return "the study area was drawn around the points"
-    # Unequal cells add this much to the statistic's variance of 2 (m - 1): Haldane (1937).
+    # Unequal cells add this much to the statistic's variance of 2 (m - 1).
     m, expected = len(found.count), rate * found.coverage
     extra = (1 / expected).sum() - m**2 / expected.sum()
     return "cells at the edge expect so few points" if extra > 0.2 * (m - 1) else None

@@ -97,7 +97,7 @@ def _plain(cells: Any, about: dict[str, Any], notes: Notes) -> pd.Series:
     if isinstance(cells, pd.Series):
         return cells
     try:
-        array = np.ma.filled(np.ma.asarray(cells, dtype=float), np.nan)
+        array: np.ndarray = np.ma.filled(np.ma.asarray(cells, dtype=float), np.nan)
     except (TypeError, ValueError):
         array = np.empty(())
     if array.ndim not in (1, 2):

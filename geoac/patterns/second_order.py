@@ -111,7 +111,7 @@ def ripley(
             y="statistic",
             x_label="Distance",
             y_label="L − distance" + (" (m)" if frame.has_crs else ""),
-            series="Observed",
+            series="the points",
             metres=frame.has_crs,
         ),
     )

@@ -37,7 +37,7 @@ def simulated_distances(
     chance: Chance, area: shapely.Geometry, order: int, runs: int, workers: Workers
 ) -> np.ndarray:
     """The mean distance to each order of neighbour, with a row for each random pattern."""
-    # A cell is about twice the distance sought, which in a thin area is set by its length.
+    # A cell is a little over the distance sought, which in a thin area is set by its length.
     spacing = math.sqrt(area.area / chance.n)
     cell = max(spacing * math.sqrt(0.6 + 0.4 * order), order * area.length / chance.n / 2)
     west, south, east, _ = area.bounds
@@ -120,7 +120,7 @@ def _search(packed: np.ndarray, starts: np.ndarray, columns: int, totals: np.nda
             # Extra candidates cannot spoil a minimum, and fixed loops are never mispredicted.
             least, whole = np.inf, True
             for step in range(-1, 2):
-                slot = ((row + step) * columns + col - 1) & mask
+                slot = int(((row + step) * columns + col - 1) & mask)
                 first = starts[np.uint64(slot)]
                 last = starts[np.uint64(min(slot + 3, mask + 1))]
                 whole &= slot + 2 <= mask
@@ -129,9 +129,9 @@ def _search(packed: np.ndarray, starts: np.ndarray, columns: int, totals: np.nda
                     j = np.uint64(first + k)
                     square = (packed[j, 0] - x) ** 2 + (packed[j, 1] - y) ** 2
                     nearest = min(nearest, np.inf if first + k == i else square)
-                for j in range(first + _READ, last):
-                    if j != i:
-                        nearest = min(nearest, (packed[j, 0] - x) ** 2 + (packed[j, 1] - y) ** 2)
+                for at in range(first + _READ, last):
+                    if at != i:
+                        nearest = min(nearest, (packed[at, 0] - x) ** 2 + (packed[at, 1] - y) ** 2)
                 least = min(least, nearest)
             if whole and least <= (1 + margin) ** 2:
                 totals[0] += math.sqrt(least)
@@ -143,7 +143,7 @@ def _search(packed: np.ndarray, starts: np.ndarray, columns: int, totals: np.nda
             everywhere = (2 * reach + 1) ** 2 > mask
             for step in range(1 if everywhere else 2 * reach + 1):
                 wanted = row - reach + step
-                slot = (wanted * columns + col - reach) & mask
+                slot = int((wanted * columns + col - reach) & mask)
                 first, end = np.int64(starts[slot]), slot + 2 * reach + 1
                 last = np.int64(starts[end & mask]) + (n if end > mask else 0)
                 for at in range(0 if everywhere else first, n if everywhere else last):

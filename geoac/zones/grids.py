@@ -15,7 +15,7 @@ from geoac.layers.frame import Frame
 from geoac.layers.units import Distance
 from geoac.notes import Notes
 from geoac.wording import counted
-from geoac.zones.outlines import record_outline
+from geoac.zones.outlines import on_the_map, record_outline
 from geoac.zones.tilings import SHAPES, UNIT_AREA, Cover, Tiling, cover, turned
 
 # A cell with less of itself in the study area has too unsteady a density to enter an index.
@@ -61,24 +61,25 @@ def quadrats(
     """
     notes = Notes()
     check_choice("shape", shape, SHAPES)
-    found = pattern(points, area, notes)
+    found = on_the_map(pattern(points, area, notes), notes)
     width = cell_size(found, shape, size, notes)
     shift = _shift(offset, found.area.frame)
     grid = lay_grid(found, shape, width, check_number("angle", angle), shift)
-    cells = grid.layer(notes)
-    if drawn := record_outline(found, grid.tiling, grid._cover):
-        cells.attrs["quadrats"]["outline"] = drawn
-    return cells
+    return grid.layer(notes)
 
 
 @dataclass(frozen=True)
 class Grid:
     """Quadrats as arrays, one entry per cell. `cell` is the position of each point's cell."""
 
-    area: StudyArea
+    pattern: Pattern
     tiling: Tiling
     cell: np.ndarray
     _cover: Cover
+
+    @property
+    def area(self) -> StudyArea:
+        return self.pattern.area
 
     @property
     def row(self) -> np.ndarray:
@@ -131,6 +132,8 @@ class Grid:
         table = self.table()
         cells = gpd.GeoDataFrame(table, geometry=frame.back(shapes), crs=frame.source)
         cells.attrs = dict(table.attrs)
+        if drawn := record_outline(self.pattern, self.tiling, found):
+            cells.attrs["quadrats"]["outline"] = drawn
         return notes.attach(cells)
 
 
@@ -154,7 +157,7 @@ def lay_grid(
     left, bottom = turned(x.min() + east, y.min() + north, angle)
     tiling = Tiling(shape, float(size), float(angle), (float(left), float(bottom)))
     cells = cover(tiling, found.area.shape)
-    return Grid(found.area, tiling, cells.cells_of(found.sites.xy, tiling), cells)
+    return Grid(found, tiling, cells.cells_of(found.sites.xy, tiling), cells)
 
 
 def cell_size(found: Pattern, shape: str, size: Distance | None, notes: Notes) -> float:

@@ -13,6 +13,7 @@ from geoac.layers.units import Distance
 from geoac.limits import QUADRATS, check_limit
 from geoac.notes import Notes
 from geoac.zones.grids import cell_size, density
+from geoac.zones.outlines import on_the_map
 from geoac.zones.tilings import UNIT_AREA, Tiling
 from geoac.zones.uniform import Sampler
 
@@ -57,7 +58,7 @@ def random_quadrats(
     most = QUADRATS // (20 if shape == "circle" else 1)
     check_limit(n, most, "quadrats", "Ask for fewer.")
     fresh, seed = seed is None, resolve_seed(seed)
-    found = pattern(points, area, notes)
+    found = on_the_map(pattern(points, area, notes), notes)
     frame, width = found.area.frame, cell_size(found, shape, size, notes)
     shapes = _placed(_ring(shape) * width, n, found.area, seed, notes)
     if fresh:

@@ -102,6 +102,16 @@ def test_cells_are_true_on_the_ground_and_come_back_in_the_callers_crs(crs):
     assert np.allclose(whole["density"], whole["count"] * 4)
 
 
+@pytest.mark.parametrize("area", [None, gpd.GeoSeries([shapely.box(-180, -90, 180, 90)], crs=4326)])
+@pytest.mark.parametrize("shape", ["square", "hexagon"])
+def test_cells_over_the_whole_world_have_equal_areas(area, shape):
+    points = scattered(area=gpd.GeoSeries([shapely.box(-180, -90, 180, 90)], crs=4326))
+    cells = ga.quadrats(points, shape=shape, size="4000 km", area=area)
+    assert cells["count"].sum() == 200
+    whole = 16e12 * (1 if shape == "square" else np.sqrt(3) / 2)
+    assert np.allclose(cells.to_crs(6933).area / whole, cells["coverage"], atol=1e-3)
+
+
 def test_far_apart_islands_need_no_cells_between_them():
     area = shapely.union(shapely.box(0, 0, 10, 10), shapely.box(1e7, 1e7, 1e7 + 10, 1e7 + 10))
     assert len(ga.quadrats(scattered(area=area), size=1, area=area)) == 200
