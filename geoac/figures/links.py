@@ -44,10 +44,12 @@ def draw_weights(weights: Weights, ax: Axes, layer: Any = None) -> None:
         )
     )
     size = float(np.clip(600 / weights.n, 0.3, 12))
-    ax.scatter(*xy.T, s=size, color=INK, linewidths=0, zorder=3, rasterized=weights.n > 20_000)
+    x, y = xy.T
+    ax.scatter(x, y, s=size, color=INK, linewidths=0, zorder=3, rasterized=weights.n > 20_000)
     if islands := weights.islands:
+        alone = weights._counts == 0
         ax.scatter(
-            *xy[weights._counts == 0].T, s=20 + 3 * size, facecolors="none", edgecolors=OBSERVED,
+            x[alone], y[alone], s=20 + 3 * size, facecolors="none", edgecolors=OBSERVED,
             linewidths=1.3, zorder=4, label=counted(len(islands), "island"),
         )  # fmt: skip
         ax.legend(loc="upper left", bbox_to_anchor=(0, 0), frameon=False, fontsize=9)

@@ -69,7 +69,7 @@ def read_counts(
         f"the {base} is missing": np.isnan(at_risk).any(axis=1),
         f"the {base} is 0": (at_risk == 0).all(axis=1),
     }
-    if observed.shape == at_risk.shape:
+    if base == "population":
         unpeopled = ((observed > 0) & (at_risk == 0)).any(axis=1) & at_risk.any(axis=1)
         problems["a stratum has cases but no population"] = unpeopled
     unusable = np.any(list(problems.values()), axis=0)

@@ -116,7 +116,7 @@ def read_lattice(cells: Any, notes: Notes) -> Lattice:
     rows, cols = numbers.astype(np.int64).T
     geometry = cells.geometry.copy() if getattr(cells, "active_geometry_name", None) else None
     made = cells.attrs.get("quadrats", {})
-    basis = None if geometry is None else _measure(geometry, rows, cols, made.get("shape"))
+    basis = None if geometry is None else _measure(geometry, rows, cols, made.get("shape"), notes)
     shape = made.get("shape") or (None if basis is None else _shape_of(basis))
     if shape not in _STEPS:
         shape = "square"
@@ -174,7 +174,7 @@ def _axes(shape: str, basis: np.ndarray) -> dict[str, Axis]:
 
 
 def _measure(
-    geometry: gpd.GeoSeries, rows: np.ndarray, cols: np.ndarray, shape: str | None
+    geometry: gpd.GeoSeries, rows: np.ndarray, cols: np.ndarray, shape: str | None, notes: Notes
 ) -> np.ndarray | None:
     """The steps of row and col on the ground, from whole cells near the middle of the grid."""
     shapes = geometries(geometry)
@@ -191,7 +191,17 @@ def _measure(
     design = np.column_stack([design, np.ones(len(near))])
     rank = np.linalg.matrix_rank(design[whole])
     if rank == 3:
-        return np.linalg.lstsq(design[whole], middles[whole], rcond=None)[0][:2]
+        fit = np.linalg.lstsq(design[whole], middles[whole], rcond=None)[0]
+        misfit = np.median(np.abs(design[whole] @ fit - middles[whole]))
+        # Hexagons numbered another way have rows that zigzag, or that lean the other way.
+        leaning = (fit[0] * fit[1].conjugate()).real < -0.25 * abs(fit[0] * fit[1])
+        if shape is None and (leaning or misfit > 0.15 * abs(fit[1])):
+            notes.warn(
+                "The rows and columns do not run straight across the map as those of quadrats do, "
+                "so cells next in number may not be next on the ground. Contiguity weights or a "
+                "distance band go by the geometry."
+            )
+        return fit[:2]
 
     # Too few whole cells to span both axes. A clipped cell's centroid is only near its middle.
     largest = flat[whole[0]]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -80,7 +81,8 @@ def read(
             "The third column of the GWT file is used as the weights. If it holds distances, as "
             "GeoDa's does, far neighbours now count the most: read it with binary=True."
         )
-    geometry = layer.geometry.copy() if getattr(layer, "active_geometry_name", None) else None
+    shapes = getattr(layer, "geometry", None)
+    geometry = shapes.copy() if isinstance(shapes, gpd.GeoSeries) else None
     rule = f"weights from {Path(path).name}"
     return replace(found, _rule=rule, notes=tuple(notes), _geometry=geometry)
 

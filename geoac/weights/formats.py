@@ -52,7 +52,8 @@ def parse_gal(content: bytes) -> Listing:
         fields = line.split()
         if len(fields) != 2 or not fields[1].isdecimal():
             raise Damaged(f"line {number} should be an id and a count, but is {_quoted(line)}")
-        origin, count, targets = fields[0], int(fields[1]), []
+        origin, count = fields[0], int(fields[1])
+        targets: list[str] = []
         # Some programs wrap a long list, and an island's empty line may be missing.
         while len(targets) < count and (more := next(rest, None)):
             targets += more[1].split()

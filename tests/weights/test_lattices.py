@@ -72,6 +72,14 @@ def test_hexagons_have_three_axes():
         grid(cells, "ns")
 
 
+@pytest.mark.parametrize("numbering", ["col + row // 2", "col + row"])
+def test_hexagons_numbered_another_way_draw_a_warning(numbering):
+    cells = cells_of("hexagon")
+    cells["col"], cells.attrs = cells[["row", "col"]].eval(numbering), {}
+    with pytest.warns(ga.GeoacWarning, match="do not run straight"):
+        grid(cells)
+
+
 def test_a_table_with_no_geometry_is_taken_for_squares_with_a_note():
     found = grid(pd.DataFrame({"row": [0, 1, 1], "col": [0, 0, 1]}), "ne-sw")
     assert found.islands == [1]
