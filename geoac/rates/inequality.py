@@ -87,6 +87,9 @@ def lorenz(values: Values, *, missing: str = "raise") -> LorenzResult:
 
 def _ranked(values: Values, missing: str, notes: Notes) -> pd.Series:
     check_choice("missing", missing, ("raise", "drop"))
+    if isinstance(values, np.ndarray) and values.ndim == 2:
+        # As in any grid, NaN is a vacant cell.
+        values = pd.Series(values.ravel()).dropna()
     column = numbers(match(values, ids_of(values)))
     if missing == "raise":
         refuse_missing(column, 'Fill them, or pass missing="drop".')

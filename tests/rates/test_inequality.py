@@ -35,6 +35,10 @@ def test_sparse_counts_are_unequal_by_chance_alone():
     assert lorenz([0.5, 2.5]).expected is None
 
 
+def test_a_grid_leaves_out_its_vacant_cells():
+    assert gini(np.array([[1, np.nan], [0, 5]])) == gini([1, 0, 5])
+
+
 def test_a_missing_value_is_dropped_on_request():
     with pytest.warns(ga.GeoacWarning, match="Dropped 1"):
         assert gini([0, np.nan, 4], missing="drop") == 1
