@@ -58,3 +58,12 @@ def _is_finite(value: Any) -> bool:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return False
     return isinstance(value, numbers.Integral) or math.isfinite(value)
+
+
+def listed_options(names: Iterable[str]) -> str:
+    """Options as a message names them.
+
+    >>> listed_options(["k", "power"])
+    'k= and power='
+    """
+    return " and ".join(f"{name}=" for name in names)

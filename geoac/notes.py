@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from geoac.errors import GeoacWarning
@@ -52,3 +53,18 @@ class Notes:
         """Put the notes on a layer or Series that geoac made."""
         table.attrs = {**table.attrs, "notes": list(self)}  # type: ignore[attr-defined]
         return table
+
+
+class QuietNotes(Notes):
+    """Notes for a step whose assumptions cannot affect the caller's result."""
+
+    def warn(self, text: str) -> None:
+        self.add(text)
+
+
+@contextmanager
+def unheard(*errors: type[Exception]) -> Iterator[None]:
+    """Run a side calculation without its warnings, and give it up on any of these errors."""
+    with warnings.catch_warnings(), suppress(*errors):
+        warnings.simplefilter("ignore", GeoacWarning)
+        yield

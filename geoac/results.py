@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,7 +40,7 @@ class Result:
         lines = [self.headline, self.reading, self.context]
         table = printed_table(self)
         if not table.empty:
-            lines.append(table.to_string(index=_has_labels(table), max_rows=40))
+            lines.append(table.to_string(index=has_labels(table), max_rows=40))
         return "\n".join(filter(None, [*lines, *(f"Note: {note}" for note in self.notes)]))
 
     def to_dict(self) -> dict[str, Any]:
@@ -56,16 +56,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         table = printed_table(self)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        # The classes keep a notebook from reading "$" in a column's name as mathematics.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><strong>{html.escape(self.headline)}</strong><br>{html.escape(self.reading)}<br>"
-            f"<small>{html.escape(self.context)}</small></p>"
-            + ("" if table.empty else table.to_html(index=_has_labels(table), max_rows=40))
-            + (f"<ul>{notes}</ul>" if notes else "")
-            + "</div>"
-        )
+        markup = "" if table.empty else table.to_html(index=has_labels(table), max_rows=40)
+        return text_html(self.headline, [self.reading, self.context], markup, self.notes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,12 +154,29 @@ class CurveResult(Result):
 
 def printed_table(result: Result) -> pd.DataFrame:
     """A result's table with its figures as text."""
-    table = result._shown()
-    text = pd.DataFrame(index=table.index)
-    for name, column in table.items():
-        is_pvalue = name in ("p", "adjusted") or str(name).endswith("pvalue")
-        text[name] = [_cell(value, is_pvalue) for value in column]
-    return text
+    return as_text(result._shown())
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    cells = {
+        place: [
+            _cell(value, name in ("p", "adjusted") or str(name).endswith("pvalue"))
+            for value in column
+        ]
+        for place, (name, column) in enumerate(table.items())
+    }
+    return pd.DataFrame(cells, index=table.index).set_axis(table.columns, axis=1)
+
+
+def text_html(headline: str, lines: Iterable[str], table: str, notes: Iterable[str]) -> str:
+    """A reading for a notebook. Only `table` is markup."""
+    paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+    # The classes keep a notebook from reading "$" in a column's name as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{html.escape(headline)}</strong>'
+        f"</p>{paragraphs}{table}<ul>{items}</ul></div>"
+    )
 
 
 def jsonable(value: Any) -> Any:
@@ -177,7 +186,7 @@ def jsonable(value: Any) -> Any:
         return {f.name: jsonable(getattr(value, f.name)) for f in fields}
     if isinstance(value, pd.DataFrame):
         table = value
-        if _has_labels(table):
+        if has_labels(table):
             label = table.index.name
             label = "id" if label is None or label in table.columns else label
             table = table.reset_index(drop=True)
@@ -196,7 +205,7 @@ def jsonable(value: Any) -> Any:
     return None if value is pd.NA or value is pd.NaT else str(value)
 
 
-def _has_labels(table: pd.DataFrame) -> bool:
+def has_labels(table: pd.DataFrame) -> bool:
     return table.index.name is not None or not table.index.equals(pd.RangeIndex(len(table)))
 
 

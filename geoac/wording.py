@@ -46,3 +46,14 @@ def listed(words: Sequence[str]) -> str:
     'a, b and c'
     """
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def round_down(value: float) -> float:
+    """The largest 1, 2 or 5 times a power of ten that is no more than the value.
+
+    >>> round_down(340), round_down(0.07)
+    (200.0, 0.05)
+    """
+    power = math.floor(math.log10(value) + 1e-9)
+    rounded = (float(f"{step}e{power}") for step in (5, 2, 1))
+    return next(one for one in rounded if one <= value * (1 + 1e-8))

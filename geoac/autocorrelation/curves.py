@@ -84,7 +84,7 @@ def curve(
         | ({"adjusted_c": 1 - found.statistic} if words is GEARY else {})
         | {"expected": found.expected, "z": z, **bounds.columns}
     )
-    verdict, reading, reach = _read(words, steps, bounds, pairs > 0)
+    verdict, reading, reach = _read(words, steps, bounds, found.statistic - found.expected)
     return CurveResult(
         name=name,
         verdict=verdict,
@@ -148,14 +148,16 @@ def _without_permutations(empty: Envelope, z: np.ndarray, tail: str, notes: Note
 
 
 def _read(
-    words: Words, steps: Steps, bounds: Envelope, filled: np.ndarray
+    words: Words, steps: Steps, bounds: Envelope, excess: np.ndarray
 ) -> tuple[str, str, float | None]:
     """The verdict, the reading and the reach."""
     if bounds.pvalue is None:
         return "not tested", "No test could be made. The notes say why.", None
-    together, apart = bounds.above, bounds.below
+    filled, passes = ~np.isnan(excess), bounds.columns["pvalue"] <= ALPHA
+    together = _widened(bounds.above, passes & (excess > 0), filled)
+    apart = _widened(bounds.below, passes & (excess < 0), filled)
     if words.clustered == "less":
-        together, apart = apart, together
+        together, apart, excess = apart, together, -excess
     if not is_finding(bounds.pvalue) or not (together | apart).any():
         return NO_PATTERN, "Taken as a whole, the curve is one that chance could well give.", None
 
@@ -176,17 +178,27 @@ def _read(
         verdict = words.together[0]
 
     reach = None
-    first = int(np.argmax(filled))
-    if steps.reaches is not None and together[first]:
+    first = int(np.argmax(together | apart))
+    # Nearer steps may have too few pairs to pass, but must not lean the other way.
+    from_the_start = not (excess[:first] * excess[first] < 0).any()
+    if steps.reaches is not None and not from_the_start:
+        verdict = "pattern at a distance"
+        sentences.append("Nearer pairs show nothing beyond chance.")
+    elif steps.reaches is not None and together[first]:
         last = _runs(together, filled)[0][1]
         reach = float(steps.reaches[last])
         if not filled[last + 1 :].any():
             sentences.append("That is as far as was tested, so it may reach farther.")
         sentences.append(steps.remark)
-    elif steps.reaches is not None and not apart[first]:
-        verdict = "pattern at a distance"
-        sentences.append("The nearest pairs show nothing beyond chance.")
     return verdict, " ".join(filter(None, sentences)), reach
+
+
+def _widened(outside: np.ndarray, passing: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """The steps outside the envelope, with the adjoining ones that pass their own test."""
+    marked = np.zeros(len(outside), bool)
+    for first, last in _runs(outside | passing, filled):
+        marked[first : last + 1] = outside[first : last + 1].any()
+    return marked & filled
 
 
 def _runs(marked: np.ndarray, filled: np.ndarray) -> list[tuple[int, int]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -13,7 +14,8 @@ from geoac.figures.style import INK
 from geoac.layers.crs import fit_frame
 from geoac.layers.frame import Frame
 from geoac.layers.shapes import is_blank
-from geoac.notes import Notes
+from geoac.notes import QuietNotes
+from geoac.wording import round_down
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,14 +27,9 @@ def map_frame(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[Frame, float | N
     There are no metres to give where the layer has no CRS, or no one scale is true of the map.
     """
     # A map draws no conclusion, so what the frame assumes is no cause for a warning.
-    frame = fit_frame(layer, _Unheard())
+    frame = fit_frame(layer, QuietNotes())
     unit = frame.scale if frame.has_crs and not frame.spherical else None
     return replace(frame, scale=1.0), unit
-
-
-class _Unheard(Notes):
-    def warn(self, text: str) -> None:
-        self.add(text)
 
 
 def simple_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +51,7 @@ def polygon_paths(polygons: np.ndarray) -> list[Any]:
     codes[np.diff(ring, prepend=-1) > 0] = Path.MOVETO
     codes[np.diff(ring, append=len(rings)) > 0] = Path.CLOSEPOLY
     cuts = np.searchsorted(owners[ring], np.arange(len(polygons) + 1))
-    return [Path(xy[a:b], codes[a:b]) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
+    return [Path(xy[a:b], codes[a:b]) for a, b in pairwise(cuts)]
 
 
 def draw_shapes(ax: Axes, shapes: np.ndarray, colours: Any, **style: Any) -> None:
@@ -73,6 +70,9 @@ def draw_shapes(ax: Axes, shapes: np.ndarray, colours: Any, **style: Any) -> Non
     if (some := kinds == 1).any():
         lines = [shapely.get_coordinates(line) for line in parts[some]]
         width = style.get("linewidths", 1.8)
+        if not style:
+            # A dark edge keeps the palest class visible on white.
+            ax.add_collection(LineCollection(lines, colors="#777777", linewidths=width + 0.7))
         ax.add_collection(LineCollection(lines, colors=list(colours[some]), linewidths=width))
     if (some := kinds == 0).any():
         size = style.get("sizes", [np.clip(12_000 / some.sum(), 2, 36)])
@@ -113,8 +113,7 @@ def scale_bar(width: float) -> tuple[float, str]:
     >>> scale_bar(34_000)
     (10000.0, '10 km')
     """
-    power = 10.0 ** np.floor(np.log10(width / 3))
-    length = float(max(step * power for step in (1, 2, 5) if step * power <= width / 3 * 1.001))
+    length = round_down(width / 3)
     return length, f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"
 
 

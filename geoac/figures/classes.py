@@ -71,9 +71,8 @@ def _by_label(values: pd.Series, palette: str | None) -> Classes:
     present = set(texts.dropna())
     if present <= set(LABEL_COLOURS) and palette is None:
         labels = [label for label in LABEL_COLOURS if label in present]
-        return Classes(
-            pd.Index(labels).get_indexer(texts), labels, [*map(LABEL_COLOURS.get, labels)]
-        )  # type: ignore[list-item]
+        colours = [LABEL_COLOURS[label] for label in labels]
+        return Classes(pd.Index(labels).get_indexer(texts), labels, colours)
     ordered = isinstance(values.dtype, pd.CategoricalDtype)
     labels = [str(label) for label in values.cat.categories] if ordered else sorted(present)
     if len(labels) > len(_CATEGORY_COLOURS):

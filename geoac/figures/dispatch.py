@@ -33,6 +33,8 @@ _DRAWERS: dict[str, str] = {
     "QuadratResult": "patterns.draw_frequencies",
     "SensitivityResult": "grids.draw_sensitivity",
     "SmrResult": "risks.draw_smr",
+    "SubsetResult": "indices.draw_each",
+    "WeightsSensitivity": "indices.draw_each",
     "Weights": "links.draw_weights",
 }
 

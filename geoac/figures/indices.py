@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geoac.errors import check_choice
+from geoac.errors import check_choice, preview
 from geoac.figures.style import CHANCE, INK, OBSERVED, SERIES, label_chart, literal
 from geoac.wording import number, p_text
 
@@ -90,6 +90,25 @@ def draw_comparison(result: Comparison, ax: Axes) -> None:
     ax.set_ylim(1.7, -0.7)
     label_chart(ax, _subject(result), "Index, ± 1.96 standard deviations under chance", "")
     ax.legend(frameon=False, fontsize=9)
+
+
+def draw_each(result: Any, ax: Axes) -> None:
+    """Moran's I of each subset, or under each kind of weights."""
+    table = result.table
+    rows = np.arange(len(table))
+    colours = {"clustered": OBSERVED, "dispersed": SERIES[1], "no pattern": CHANCE}
+    for verdict, colour in colours.items():
+        if (some := (table["verdict"] == verdict).to_numpy()).any():
+            ax.barh(rows[some], table["moran"][some], color=colour, label=verdict)
+    names = table["weights"] if "weights" in table else table.index
+    ax.set_yticks(rows, [literal(preview([name])) for name in names], fontsize=8)
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.axvline(0, color=INK, linewidth=0.6)
+    label_chart(ax, result.headline, "Moran's I", "")
+    if ax.patches:
+        ax.legend(
+            frameon=False, fontsize=9, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.15)
+        )
 
 
 def _subject(result: IndexResult | Comparison) -> str:

@@ -13,7 +13,8 @@ import shapely
 from geoac.errors import GeoacError
 from geoac.figures.canvas import array_cells, draw_shapes, finish_map, map_frame
 from geoac.figures.classes import NO_DATA_COLOUR, Classes, classify
-from geoac.figures.style import INK, axes, literal
+from geoac.figures.style import INK, OBSERVED, axes, literal
+from geoac.layers.area import StudyArea
 from geoac.layers.frame import Frame
 from geoac.layers.identity import match
 from geoac.layers.shapes import as_layer, require_column
@@ -101,6 +102,14 @@ def draw_clusters(result: LocalResult, ax: Axes, layer: Any = None) -> None:
     if layer is None:
         raise GeoacError("These weights came with no shapes to map. Pass them with layer=.")
     choropleth(layer, labels, ax=ax, title=result.headline)
+
+
+def draw_incidents(xy: np.ndarray, area: StudyArea, ax: Axes) -> None:
+    """Points of the area's plane as dots, inside its outline."""
+    draw_shapes(ax, np.array([area.shape]), "#F4F2EC", linewidths=0.6, edgecolors=INK)
+    size = float(np.clip(4000 / len(xy), 0.3, 12))
+    ax.scatter(*xy.T, s=size, color=OBSERVED, alpha=0.7, linewidths=0, zorder=3)
+    finish_map(ax, 1.0 if area.frame.has_crs and not area.frame.spherical else None)
 
 
 def _values(layer: gpd.GeoDataFrame, column: Any) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
 
 def literal(text: Any) -> str:
     """A user's text, which matplotlib must not read as mathematics or as a hidden label."""
-    text = str(text).replace("$", r"\$")
+    text = re.sub(r"[\x00-\x09\x0b-\x1f]", " ", str(text)).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 

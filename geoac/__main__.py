@@ -1,0 +1,3 @@
+from geoac.cli import main
+
+main()

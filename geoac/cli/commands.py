@@ -1,0 +1,305 @@
+"""The commands. Each imports what it needs when it runs, so that help is instant."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import geoac as ga
+from geoac.cli.options import (
+    DATA,
+    QUADRATS,
+    RATES,
+    READING,
+    RUNS,
+    TIMES,
+    WEIGHTS,
+    as_flags,
+    takes,
+    without,
+)
+from geoac.cli.running import (
+    Writer,
+    as_json,
+    figure_writer,
+    requested,
+    say,
+    show,
+    text_writer,
+    write_all,
+)
+from geoac.errors import GeoacError, check_choice
+
+app = typer.Typer(
+    help="Is it clustered, at what scale, and how sure can I be? Start with: geoac report FILE",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _option(placeholder: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=placeholder or None, help=text)
+
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="Incidents, or a layer with values.")]
+Json = Annotated[str | None, _option("PATH", "Write the results as JSON; - prints it.", "--json")]
+Figure = Annotated[str | None, _option("PATH", "Draw the result as PNG, SVG or PDF.")]
+Save = Annotated[
+    str | None, _option("PATH", "Save the layer with its results: .gpkg, .geojson, .shp or .csv.")
+]
+Alternative = Annotated[str | None, _option("SIDE", "two-sided, clustered or dispersed.")]
+
+
+def main() -> None:
+    """Bad input ends with status 2 and one message."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe cannot take every letter, and a lost symbol beats a lost result.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="geoac")
+    except GeoacError as error:
+        say(f"Error: {as_flags(str(error))}")
+        sys.exit(2)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"geoac {ga.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+@takes(DATA, RATES, TIMES, WEIGHTS, QUADRATS, READING, RUNS)
+def report(
+    file: File,
+    out: Annotated[str | None, _option("PATH", "The page. By default report.html.")] = None,
+    json_path: Json = None,
+    save: Save = None,
+    tables: Annotated[str | None, _option("FOLDER", "Save each test's table as CSV.")] = None,
+    by: Annotated[
+        str | None, _option("COLUMN", "Compare subsets: a column, year, month, weekday, daynight.")
+    ] = None,
+    names: Annotated[str | None, _option("COLUMN", "What to call the zones.")] = None,
+    classes: Annotated[bool, _option("", "The values are class codes.", "--classes")] = False,
+    **options: Any,
+) -> None:
+    """Run every test that applies, and write one page of findings and maps."""
+    from geoac.layers.writing import check_format
+    from geoac.report.analysis import run_analysis
+    from geoac.report.page import render
+
+    if out is None and json_path != "-":
+        out = "report.html"
+    if out == "-":
+        raise GeoacError("The page needs a file. Name one with --out.")
+    options |= {"by": by, "names": names, "classes": classes}
+    with requested(file, options, [out, json_path, save]) as request:
+        if save:
+            check_format(save)
+        analysis = run_analysis(request, as_flags)
+        writers: dict[Any, Writer] = {}
+        if out is not None:
+            writers[out] = text_writer(render(analysis))
+        if json_path not in (None, "-"):
+            writers[json_path] = text_writer(as_json(analysis.to_dict()))
+        layers = {save: analysis.layer} if save else {}
+        if tables is not None:
+            layers |= _tables(analysis, Path(tables), [*request.files(), *writers, *layers])
+        write_all(writers, layers)
+    if json_path == "-":
+        print(as_json(analysis.to_dict()), end="")
+    say(analysis.summary())
+    if written := [path for path in (out, json_path, save, tables) if path not in (None, "-")]:
+        say(f"Wrote {', '.join(map(str, written))}")
+
+
+def _tables(analysis: Any, folder: Path, protected: list[Any]) -> dict[Any, Any]:
+    import pandas as pd
+
+    from geoac.layers.writing import refuse_overwrite
+
+    results = analysis.results
+    tables = {key: one.table for key, one in results.items() if hasattr(one, "table")}
+    for key in ("local_g", "local_moran", "rates.smr"):
+        if key in tables:
+            tables[key] = tables[key].assign(name=analysis._study.names).rename_axis("id")
+    fields = ("verdict", "statistic", "expected", "pvalue", "headline")
+    rows = [[key, *(getattr(one, field, None) for field in fields)] for key, one in results.items()]
+    tables["summary"] = pd.DataFrame(rows, columns=["test", *fields])
+    paths = {folder / f"{key.removeprefix('rates.')}.csv": table for key, table in tables.items()}
+    refuse_overwrite(list(paths), protected)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GeoacError(f'The folder "{folder}" cannot be made: {error.strerror}.') from error
+    return paths
+
+
+@app.command()
+@takes(DATA, RATES, TIMES, WEIGHTS, QUADRATS, READING, RUNS)
+def test(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="TEST",
+            help="moran, geary, getis-ord, join-counts, product, squared, absolute, rank, "
+            "local-moran, local-g, smr, nearest-neighbor, ripley, quadrat-test, directional, "
+            "grid-sensitivity or knox.",
+        ),
+    ],
+    file: File,
+    alternative: Alternative = None,
+    versus: Annotated[str | None, _option("COLUMN", "Compare with this column's index.")] = None,
+    regressor: Annotated[
+        list[str] | None, _option("COLUMN", "Test the residuals from this. Repeat it for more.")
+    ] = None,
+    json_path: Json = None,
+    figure: Figure = None,
+    **options: Any,
+) -> None:
+    """Print one test."""
+    from geoac.cli.single_tests import TESTS, refuse_unused, run_test
+    from geoac.report.study import Study
+
+    name = check_choice("test", name.replace("_", "-"), TESTS)
+    options["classes"] = name == "join-counts"
+    with requested(file, options, [json_path, figure]) as request:
+        own = {"alternative": alternative, "versus": versus, "regressor": regressor}
+        refuse_unused(name, request.given() | own, TESTS)
+        study = Study(request)
+        show(run_test(name, study, alternative, versus, regressor), study.notes, json_path, figure)
+
+
+@app.command()
+@takes(DATA, RATES, WEIGHTS, QUADRATS, READING, RUNS)
+def correlogram(
+    file: File,
+    kind: Annotated[str, _option("KIND", "distance, lag, decay or variogram.")] = "distance",
+    statistic: Annotated[str | None, _option("INDEX", "moran, geary or getis-ord.")] = None,
+    bands: Annotated[str | None, _option("N", 'How many, or their edges: "0,500 m,1 km".')] = None,
+    max_distance: Annotated[str | None, _option("DISTANCE", "Where they end, or all.")] = None,
+    cumulative: Annotated[bool, _option("", "Bands include nearer ones.", "--cumulative")] = False,
+    lags: Annotated[int | None, _option("N", "How many lags. By default 5.")] = None,
+    powers: Annotated[list[float] | None, _option("POWER", "For decay. Repeat it.")] = None,
+    alternative: Alternative = None,
+    json_path: Json = None,
+    figure: Figure = None,
+    **options: Any,
+) -> None:
+    """Print how autocorrelation changes with distance, lag order or decay."""
+    from geoac.cli.single_tests import CURVES, refuse_unused, run_curve
+    from geoac.report.study import Study
+
+    own = {"statistic": statistic, "bands": bands, "max_distance": max_distance, "lags": lags}
+    own |= {"cumulative": cumulative or None, "powers": powers, "alternative": alternative}  # type: ignore[dict-item]
+    with requested(file, options, [json_path, figure]) as request:
+        refuse_unused(check_choice("kind", kind, CURVES), request.given() | own, CURVES)
+        study = Study(request)
+        show(run_curve(kind, study, own), study.notes, json_path, figure)
+
+
+@app.command()
+@takes(without(DATA, "zones", "value", "agg", "missing", "table", "on"), WEIGHTS, READING[:5])
+def weights(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Polygons, lines or points.")],
+    out: Annotated[str | None, _option("PATH", "Save them as .gal, .gwt or .swm.")] = None,
+    id_column: Annotated[str | None, _option("COLUMN", "The ids to write.", "--id")] = None,
+    bounds: Annotated[bool, _option("", "Print the range of Moran's I.", "--bounds")] = False,
+    figure: Figure = None,
+    **options: Any,
+) -> None:
+    """Build weights, describe them, and write a weights file."""
+    from geoac.layers.shapes import require_column
+    from geoac.report import neighbours
+    from geoac.report.study import Study
+
+    with requested(file, options, [out, figure]) as request:
+        study = Study(request)
+        layer = study.rows_in_area
+        if id_column is not None:
+            layer = layer.set_index(require_column(layer, id_column))
+        built = neighbours.build(layer, request, study.clip, cells=False)
+        built = built.row_standardized() if request.standardize else built
+        lines = [as_flags(repr(built))]
+        if bounds:
+            lines.append(
+                "Moran's I can range from {:.4g} to {:.4g}.".format(*ga.moran_bounds(built))
+            )
+        writers: dict[Any, Writer] = {out: built.write} if out else {}
+        write_all(
+            writers | ({figure: figure_writer(figure, lambda: ga.plot(built))} if figure else {})
+        )
+    print("\n".join(lines))
+
+
+@app.command("map")
+@takes(without(DATA, "value"), QUADRATS, READING)
+def draw_map(
+    file: File,
+    value: Annotated[
+        list[str] | None, _option("COLUMN", "What to map. Repeat it for a row of maps.")
+    ] = None,
+    out: Annotated[str, _option("PATH", "The map, as PNG, SVG or PDF.")] = "map.png",
+    scheme: Annotated[str, _option("NAME", 'A mapclassify scheme, or "5,10,20".')] = "quantiles",
+    k: Annotated[int, _option("N", "How many classes.", "--k")] = 5,
+    midpoint: Annotated[float | None, _option("NUMBER", "Where colours diverge.")] = None,
+    palette: Annotated[str | None, _option("NAME", "A matplotlib colour map.")] = None,
+    points: Annotated[str | None, _option("FILE", "Points to draw on top.")] = None,
+    outline: Annotated[str | None, _option("FILE", "Outlines to draw on top.")] = None,
+    title: Annotated[str | None, _option("TEXT", "In place of the column's name.")] = None,
+    **options: Any,
+) -> None:
+    """Draw a choropleth map of values, or of incidents counted in zones or quadrats."""
+    from geoac.layers.writing import refuse_overwrite
+    from geoac.report.study import Study
+
+    extra = {"points": points, "outline": outline}
+    with requested(file, options | {"value": value[0] if value else None}, [out]) as request:
+        refuse_overwrite([out], [path for path in extra.values() if path])
+        study = Study(request)
+        columns: Any = value if value and len(value) > 1 else value[0] if value else study.values
+        style: dict[str, Any] = {"k": k, "midpoint": midpoint, "palette": palette, "title": title}
+        style |= {name: ga.read_layer(path) for name, path in extra.items() if path}
+        try:
+            style["scheme"] = [float(edge) for edge in scheme.split(",")]
+        except ValueError:
+            style["scheme"] = scheme
+        layer = study.layer if value else study.units
+        write_all({out: figure_writer(out, lambda: ga.choropleth(layer, columns, **style))})
+    say(f"Wrote {out}")
+
+
+@app.command()
+@takes(without(DATA, "zones", "agg", "missing"), READING[:5])
+def voronoi(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Points, with or without values.")],
+    transform: Annotated[
+        str | None, _option("NAME", "From values to weights: moran or geary.")
+    ] = None,
+    out: Annotated[str, _option("PATH", "The figure, as PNG, SVG or PDF.")] = "voronoi.png",
+    save: Save = None,
+    **options: Any,
+) -> None:
+    """Draw a Voronoi diagram, weighted by --value, and save its cells."""
+    from geoac.layers.writing import check_format
+    from geoac.report.study import Study
+
+    with requested(file, options, [out, save]) as request:
+        if save:
+            check_format(save)
+        study = Study(request)
+        cells = ga.voronoi(study.rows, request.value, transform=transform, area=study.inputs.area)
+        write_all({out: figure_writer(out, lambda: ga.plot(cells))}, {save: cells} if save else {})
+    say(f"Wrote {', '.join(filter(None, [out, save]))}")

@@ -1,0 +1,100 @@
+"""What every command does around its work: the request, messages, and safe output."""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from geoac.cli.options import as_flags
+from geoac.errors import GeoacError, GeoacWarning
+from geoac.files import check_writable, replacing
+from geoac.report.request import Request
+
+Writer = Callable[[Path], Any]
+
+
+@contextmanager
+def requested(file: str, options: dict[str, Any], outputs: list[Any]) -> Iterator[Request]:
+    """The request, once the outputs are known to be writable. Warnings follow on success."""
+    from geoac.layers.writing import refuse_overwrite
+
+    for name in ("time", "on"):
+        if options.get(name):
+            options[name] = options[name][0] if len(options[name]) == 1 else tuple(options[name])
+    with ExitStack() as stack:
+        if address := options.pop("scheduler", None):
+            if options["workers"] is not None:
+                raise GeoacError("--workers and --scheduler cannot go together. Leave one out.")
+            from geoac.engine.cluster import connect
+
+            options["workers"] = stack.enter_context(connect(address))
+        request = Request(source=file, **options)
+        paths = [path for path in outputs if path not in (None, "-")]
+        for path in paths:
+            check_writable(path)
+        refuse_overwrite(paths, request.files())
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always", GeoacWarning)
+        yield request
+    for text in dict.fromkeys(str(one.message) for one in caught if one.category is GeoacWarning):
+        say(f"Warning: {as_flags(text)}")
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def as_json(data: Any) -> str:
+    return json.dumps(data, allow_nan=False) + "\n"
+
+
+def text_writer(text: str) -> Writer:
+    return lambda path: path.write_text(text, encoding="utf-8")
+
+
+def write_all(writers: dict[Any, Writer], layers: dict[Any, Any] | None = None) -> None:
+    """Draft every page and figure first, so that none is replaced if another, or a layer, fails."""
+    from geoac.layers.writing import write_layer
+
+    with ExitStack() as drafts:
+        for path, write in writers.items():
+            write(drafts.enter_context(replacing(path)))
+        for path, layer in (layers or {}).items():
+            write_layer(layer, path)
+
+
+def figure_writer(path: str, draw: Callable[[], Any]) -> Writer:
+    """A writer of the figure whose Axes `draw` returns."""
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise GeoacError(f'A figure cannot be saved as "{path}". End it in .png, .svg or .pdf.')
+
+    def write(draft: Path) -> None:
+        import matplotlib
+        import matplotlib.pyplot as plt
+
+        matplotlib.use("Agg")
+        drawn = draw()
+        figure = (drawn[0] if isinstance(drawn, list) else drawn).figure
+        figure.savefig(draft, dpi=200, bbox_inches="tight")
+        plt.close(figure)
+
+    return write
+
+
+def show(result: Any, inherited: Any, json_path: str | None, figure: str | None) -> None:
+    """Print a result, or write its JSON, and draw it if asked."""
+    from dataclasses import replace
+
+    from geoac.figures.dispatch import plot
+
+    notes = dict.fromkeys(map(as_flags, [*inherited, *result.notes]))
+    result, writers = replace(result, notes=tuple(notes)), {}
+    if figure is not None:
+        writers[figure] = figure_writer(figure, lambda: plot(result))
+    if json_path not in (None, "-"):
+        writers[json_path] = text_writer(as_json(result.to_dict()))
+    write_all(writers)
+    print(as_json(result.to_dict()) if json_path == "-" else result.summary() + "\n", end="")

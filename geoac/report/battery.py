@@ -1,0 +1,268 @@
+"""Running every test that applies to a study. One that cannot run leaves its reason."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoac import rates
+from geoac.autocorrelation.correlograms import correlogram
+from geoac.autocorrelation.directions import directional
+from geoac.autocorrelation.indices import geary, getis_ord, moran
+from geoac.autocorrelation.joins import join_counts
+from geoac.autocorrelation.local import local_g, local_moran
+from geoac.autocorrelation.sensitivity import grid_sensitivity
+from geoac.engine.streams import generator
+from geoac.errors import GeoacError
+from geoac.layers.times import Times, parse_times
+from geoac.notes import unheard
+from geoac.patterns.nearest import nearest_neighbor
+from geoac.patterns.quadrat_counts import quadrat_test
+from geoac.patterns.second_order import ripley
+from geoac.patterns.space_time import knox
+from geoac.report import neighbours
+from geoac.report.effort import Effort
+from geoac.report.robustness import weights_sensitivity
+from geoac.report.selection import subset_labels
+from geoac.report.study import QUADRATS, VALUES, ZONES, Study
+from geoac.report.subsets import compare_subsets
+from geoac.weights.alignment import numbers
+from geoac.wording import round_down
+
+_MOST_FOR_RIPLEY = 5000
+_UNEQUAL = 4
+
+
+class Battery:
+    """Each test is a method. `results` and `skipped` are keyed by the function that it calls."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.request, self.notes = study, study.request, study.notes
+        self.effort = Effort(self.request.permutations, self.notes)
+        self.common = {"seed": self.request.seed, "workers": self.request.workers}
+        self.results: dict[str, Any] = {}
+        self.skipped: dict[str, str] = {}
+
+    def run_all(self) -> None:
+        labels = self._check_input()
+        for key, test in self._plan():
+            self._attempt(key, test)
+        if labels is not None:
+            self._attempt("subsets", lambda: self.subsets(labels))
+        if not self.results:
+            raise GeoacError(next(iter(self.skipped.values())))
+
+    def _check_input(self) -> pd.Series | None:
+        """Whatever is wrong with the input or the options stops the report, not one section."""
+        study, request = self.study, self.request
+        neighbours.kind_asked(request, neighbours.default_kind(study.layer))
+        if study.mode != QUADRATS:
+            _ = self.study.tested, study.names
+        if {"weights", "distance", "k", "power", "offset", "tolerance"} & set(request.given()):
+            _ = study.weights
+        if request.size is not None:
+            _ = study.grid
+        if request.time is not None:
+            _ = self.times
+        if request.by is None:
+            return None
+        return subset_labels(study.rows, request.by, request.time, request.dayfirst, self.notes)
+
+    def _plan(self) -> list[tuple[str, Callable[[], Any]]]:
+        study, keys = self.study, ["join_counts"]
+        if not study.nominal:
+            keys = ["moran", "geary", "getis_ord"]
+            keys += ["rates.moran", "rates.smr"] * (study.base is not None)
+            keys += ["moran_by_area"] * self._check_sizes()
+            keys += ["correlogram", "local_g", "local_moran", "weights_sensitivity"]
+            keys += ["rates.lorenz"] * (study.mode == ZONES and self.request.value is None)
+        if study.has_points:
+            keys.append("nearest_neighbor")
+        if study.has_points and study.mode != VALUES:
+            keys += ["quadrat_test", "ripley", "directional", "grid_sensitivity"]
+        if self.request.time is not None:
+            keys.append("knox")
+        return [(key, getattr(self, key.replace(".", "_"))) for key in keys]
+
+    def _attempt(self, key: str, test: Callable[[], Any]) -> None:
+        try:
+            result = test()
+        except GeoacError as error:
+            if key == "knox" and (self.request.near or self.request.within):
+                raise
+            self.skipped[key] = str(error)
+        else:
+            self.results[key] = result
+            self.notes.inherit(result)
+
+    @cached_property
+    def times(self) -> Times:
+        request = self.request
+        return parse_times(
+            self.study.rows, request.time, dayfirst=request.dayfirst, notes=self.notes
+        )
+
+    @cached_property
+    def index_options(self) -> dict[str, Any]:
+        runs = self.effort.for_index(self.study.weights)
+        return {"permutations": runs, "missing": self.request.missing, **self.common}
+
+    @cached_property
+    def _sizes(self) -> pd.Series:
+        layer = self.study.layer
+        return pd.Series(shapely.area(self.study.frame.forward(layer)), layer.index, name="area")
+
+    def _check_sizes(self) -> bool:
+        """Caution against raw counts in unequal zones. True if they can be tested per area."""
+        study = self.study
+        if study.noun != "zone":
+            return False
+        values = study.values.dropna()
+        if (values < 0).any() or (values % 1 != 0).any() or self.request.agg != "sum":
+            return False
+        sizes = self._sizes if study.base is None else numbers(study.base)
+        low, high = np.nanpercentile(sizes, [10, 90])
+        if study.base is not None:
+            if high > _UNEQUAL * low:
+                self.notes.add(
+                    "Moran's I, Geary's C and G are of raw counts, in zones of very unequal "
+                    "population. The findings rest on the rates instead."
+                )
+            return False
+        if high > _UNEQUAL * low > 0:
+            start = "These are" if study.mode == ZONES else f"If the values of {study.subject} are"
+            self.notes.warn(
+                f"{start} raw counts in zones of very unequal size (the largest tenth are over "
+                f"{high / low:,.0f} times the smallest), {'so' if study.mode == ZONES else 'then'} "
+                "a high count may only mean a large or populous zone. To test risk, name a column "
+                "of people with population=."
+            )
+        return study.mode == ZONES and bool(high > 1.05 * low)
+
+    def moran(self) -> Any:
+        return moran(self.study.values, self.study.weights, **self.index_options)
+
+    def geary(self) -> Any:
+        return geary(self.study.values, self.study.weights, **self.index_options)
+
+    def getis_ord(self) -> Any:
+        if (self.study.values < 0).any():
+            raise GeoacError("G tells hot spots from cold ones only if no value is negative.")
+        return getis_ord(self.study.values, self.study.plain_weights, **self.index_options)
+
+    def join_counts(self) -> Any:
+        return join_counts(self.study.values, self.study.plain_weights, **self.index_options)
+
+    def rates_moran(self) -> Any:
+        study = self.study
+        return rates.moran(study.values, study.base, study.weights, **self.index_options)
+
+    def rates_smr(self) -> Any:
+        base = {"population" if self.request.population else "expected": self.study.base}
+        runs = self.effort.runs("the test of the SMRs", 100 * len(self.study.layer))
+        options = {"simulations": runs, "missing": self.request.missing, **self.common}
+        return rates.smr(self.study.values, **base, **options)
+
+    def rates_lorenz(self) -> Any:
+        return rates.lorenz(self.study.values)
+
+    def moran_by_area(self) -> Any:
+        with unheard():
+            found = rates.moran(
+                self.study.values, self._sizes, self.study.weights, **self.index_options
+            )
+        headline = f"Moran's I allowing for the zones' areas: {found.headline.rsplit(': ', 1)[1]}"
+        return replace(found, headline=headline, notes=())
+
+    def correlogram(self) -> Any:
+        runs = self.effort.runs("the correlogram", 2 * len(self.study.tested) ** 1.5)
+        options = {"permutations": runs, "missing": self.request.missing, **self.common}
+        return correlogram(self.study.tested, self.study.units, **options)
+
+    def _local(self, test: Callable[..., Any]) -> Any:
+        options = self.index_options | {"permutations": self.effort.for_local(self.study.weights)}
+        return test(self.study.tested, self.study.weights, **options)
+
+    def local_g(self) -> Any:
+        return self._local(local_g)
+
+    def local_moran(self) -> Any:
+        return self._local(local_moran)
+
+    def weights_sensitivity(self) -> Any:
+        key = "moran" if self.study.base is None else "rates.moran"
+        own = self.results.get(key) or moran(
+            self.study.tested, self.study.weights, **self.index_options
+        )
+        return weights_sensitivity(self.study, self.study.tested, own, self.index_options)
+
+    def nearest_neighbor(self) -> Any:
+        points, area = self.study.points, self.study.area
+        runs = self.effort.runs("the nearest-neighbour test", 150 * len(points))
+        return nearest_neighbor(points.geometry, area=area, simulations=runs, **self.common)
+
+    def quadrat_test(self) -> Any:
+        runs = self.effort.runs("the quadrat test", 150 * len(self.study.cells))
+        return quadrat_test(self.study.cells, simulations=runs, **self.common)
+
+    def ripley(self) -> Any:
+        points = self.study.points.geometry
+        if len(points) > _MOST_FOR_RIPLEY:
+            self.notes.add(
+                f"To save time, Ripley's K uses a random {_MOST_FOR_RIPLEY:,} of the "
+                f"{len(points):,} points, which have the same K on average."
+            )
+            random = generator(self.request.seed, "sample for Ripley's K")
+            points = points.iloc[np.sort(random.choice(len(points), _MOST_FOR_RIPLEY, False))]
+        runs = self.effort.runs("Ripley's K", 0)
+        found = ripley(points, area=self.study.area, simulations=runs, **self.common)
+        # The nearest-neighbour test has counted the coincident points, and among all of them.
+        return replace(found, notes=tuple(note for note in found.notes if "coincident" not in note))
+
+    def directional(self) -> Any:
+        runs = self.effort.runs("the test of directions", 10 * len(self.study.cells))
+        return directional(self.study.cells, lag=[1, 2, 3], permutations=runs, **self.common)
+
+    def grid_sensitivity(self) -> Any:
+        study, runs = self.study, self.effort.runs("the grid sweep", 0, usual=199)
+        options = {"shape": self.request.shape, "permutations": runs, **self.common}
+        return grid_sensitivity(study.points.geometry, area=study.area, **options)
+
+    def knox(self) -> Any:
+        study, request = self.study, self.request
+        if request.time is None:
+            raise GeoacError("The Knox test needs times. Name their column with time=.")
+        points, near, within = study.points.geometry, request.near, request.within
+        when = self.times.values.loc[points.index]
+        if near is None:
+            step = round_down(np.sqrt(study.area.size / len(points)))
+            near = [step * band for band in (1, 2, 3, 4)]
+        if within is None:
+            within = self._time_bands(when)
+        if request.near is None or request.within is None:
+            self.notes.add(
+                "The near-repeat bands follow the incidents' spacing and the period covered. Set "
+                "them with near= and within=."
+            )
+        runs = self.effort.runs("the Knox test", 150 * len(points))
+        return knox(points, when, near, within, permutations=runs, missing="drop", **self.common)
+
+    def _time_bands(self, when: pd.Series) -> list[int]:
+        days = (when.max() - when.min()) / pd.Timedelta(days=1)
+        step = 31 if self.times.month_only else 7 if days >= 84 else 2 if days >= 24 else 1
+        bands = [step * band for band in (1, 2, 3, 4) if step * band <= days / 2]
+        if not bands:
+            raise GeoacError(
+                f"The incidents span only {days:.3g} days. Give bands of time with within=."
+            )
+        return bands
+
+    def subsets(self, labels: pd.Series) -> Any:
+        if self.study.nominal:
+            raise GeoacError("Subsets are compared by Moran's I, which classes do not have.")
+        runs = self.effort.runs("each subset's nearest-neighbour test", 150 * len(labels))
+        return compare_subsets(self.study, labels, self.index_options | {"missing": "drop"}, runs)

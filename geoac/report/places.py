@@ -1,0 +1,75 @@
+"""Naming the hot and cold spots."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoac.layers.frame import LONLAT, reproject
+from geoac.report.study import QUADRATS, Study
+from geoac.weights.lattices import grid
+from geoac.wording import counted, listed, number
+
+_NAMED = 5
+
+
+def spot_table(study: Study, spots: Any, label: str) -> pd.DataFrame:
+    """The zones with this label, strongest first. Quadrats are merged into patches."""
+    table = spots.table[spots.table["label"] == label]
+    table = table.loc[table["z"].abs().sort_values(ascending=False, kind="stable").index]
+    if study.mode == QUADRATS:
+        return _patches(study, table)
+    columns = {study.noun: study.names, str(study.values.name): study.values}
+    if study.base is not None:
+        columns[str(study.base.name)] = study.base
+    named = pd.DataFrame(columns).loc[table.index]
+    tests = table[["z", "adjusted"]].rename(columns={"z": "Gi* z"})
+    return pd.concat([named, tests], axis=1).reset_index(drop=True)
+
+
+def _patches(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    from scipy.sparse.csgraph import connected_components
+
+    rows = []
+    if len(table):
+        cells = study.layer.loc[table.index]
+        links = grid(study.units).subset(table.index).to_sparse()
+        xy = shapely.get_coordinates(shapely.centroid(study.frame.forward(cells)))
+        members = pd.DataFrame({"count": cells["count"], "x": xy[:, 0], "y": xy[:, 1]})
+        for _, patch in members.groupby(connected_components(links)[1]):
+            # The busiest cell is a place to go to; the middle of a patch may be outside it.
+            busiest = patch[["x", "y"]].to_numpy()[[patch["count"].argmax()]]
+            rows.append((_place(study, busiest), len(patch), int(patch["count"].sum())))
+    patches = pd.DataFrame(rows, columns=["busiest quadrat at", "quadrats", "incidents"])
+    return patches.sort_values(["incidents", "quadrats"], ascending=False, ignore_index=True)
+
+
+def _place(study: Study, xy: np.ndarray) -> str:
+    frame = study.frame
+    if not frame.has_crs:
+        return f"({number(xy[0, 0], 6)}, {number(xy[0, 1], 6)})"
+    lon, lat = reproject(xy / frame.scale, frame.crs, LONLAT)[0]
+    return f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
+
+
+def where_text(study: Study, spots: Any) -> str:
+    hot, cold = (spots.counts.get(label, 0) for label in ("hot", "cold"))
+
+    def lie(count: int) -> str:
+        return f"{counted(count, study.noun)} {'lies' if count == 1 else 'lie'}"
+
+    colds = f"{lie(cold)} in cold spots." if cold else "There are no cold spots."
+    if not hot:
+        return f"There are no hot spots. {colds}"
+    table, text = spot_table(study, spots, "hot"), f"{lie(hot)} in hot spots"
+    if study.request.value is None:
+        inside = study.layer["count"][spots.table.index[spots.table["label"] == "hot"]].sum()
+        text += f", with {inside / study.n:.0%} of the incidents in {hot / spots.n:.1%} of the"
+        text += f" {study.noun}s"
+    if study.mode == QUADRATS:
+        place, _, incidents = table.iloc[0]
+        which = f"Of {len(table):,} patches, the largest" if len(table) > 1 else "The one patch"
+        return f"{text}. {which} has {counted(incidents, 'incident')}, around {place}. {colds}"
+    names = listed(list(table.iloc[:_NAMED, 0]))
+    return f"{text}{'. The strongest are' if hot > _NAMED else ':'} {names}. {colds}"

@@ -1,0 +1,140 @@
+"""The same tests on each subset, with one grid, area and set of weights for all."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoac.autocorrelation.directions import directional
+from geoac.autocorrelation.indices import geary, moran
+from geoac.engine.inference import adjust
+from geoac.errors import GeoacError
+from geoac.notes import Notes, QuietNotes, unheard
+from geoac.patterns.nearest import nearest_neighbor
+from geoac.rates.adjusted_moran import standardized_rates
+from geoac.report.study import QUADRATS, VALUES, Study
+from geoac.results import ALPHA, UNLISTED, Result
+from geoac.weights.alignment import numbers
+from geoac.wording import counted, listed, number
+from geoac.zones.assignment import assign
+from geoac.zones.grids import index_values
+
+_MOST_SUBSETS = 40
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SubsetResult(Result):
+    """`table` has a row per subset. `values` has a column per subset, on the layer's index.
+
+    `adjusted` is the p-value of Moran's I corrected for the number of subsets, and gives the
+    `verdict`. `r` is the edge-corrected nearest-neighbour ratio.
+    """
+
+    by: str
+    table: pd.DataFrame
+    values: pd.DataFrame = field(metadata=UNLISTED)
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table.drop(columns=["z", "geary_pvalue"], errors="ignore")
+
+
+def compare_subsets(
+    study: Study, labels: pd.Series, options: dict[str, Any], simulations: int
+) -> SubsetResult:
+    by, notes = str(study.request.by), Notes()
+    sizes = labels.value_counts(sort=False)
+    if len(sizes) > _MOST_SUBSETS:
+        notes.warn(
+            f'"{by}" has {len(sizes):,} values. Only the {_MOST_SUBSETS} commonest are tested.'
+        )
+        sizes = sizes[sizes.index.isin(sizes.nlargest(_MOST_SUBSETS).index)]
+    rows, columns, untested = {}, {}, []
+    for label in sizes.index:
+        name, members = str(label), labels.index[(labels == label).to_numpy(bool, na_value=False)]
+        rows[name] = row = {"n": 0, "moran": np.nan, "z": np.nan, "pvalue": np.nan}
+        try:
+            with unheard():
+                row["n"], columns[name], values = _values(study, members)
+                row |= _indices(study, values, options)
+        except GeoacError as error:
+            untested.append(f'Subset "{name}" was not tested. {error}')
+        if study.mode != VALUES and study.has_points:
+            with unheard(GeoacError):
+                row |= _spacing(study, members, options, simulations)
+    notes.extend(untested)
+
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("subset")
+    table.insert(4, "adjusted", adjust(table["pvalue"].to_numpy(), "fdr"))
+    side = np.where(table["z"] > 0, "clustered", "dispersed")
+    verdicts = np.where(table["adjusted"] <= ALPHA, side, "no pattern")
+    table["verdict"] = np.where(table["pvalue"].isna(), "not tested", verdicts)
+    clustered = int((table["verdict"] == "clustered").sum())
+    verdict = f"{clustered} of {len(table)} clustered"
+    return SubsetResult(
+        verdict=verdict,
+        headline=f"Subsets by {by}: {verdict}",
+        reading=_reading(table, by, study.mode != VALUES),
+        context=f"{counted(len(study.units), study.noun)} · {study.weights.description}",
+        notes=tuple(notes),
+        by=by,
+        table=table,
+        values=pd.DataFrame(columns, index=study.layer.index),
+    )
+
+
+def _values(study: Study, members: pd.Index) -> tuple[int, pd.Series, pd.Series]:
+    """A subset's number of rows, its column to map, and the values to test."""
+    request = study.request
+    if study.mode == QUADRATS:
+        cells = study.grid.table(study.points.index.isin(members))
+        return int(cells["count"].sum()), cells["count"], index_values(cells, QuietNotes())
+    if study.mode == VALUES:
+        column = numbers(study.values).where(study.values.index.isin(members))
+        n = int(column.notna().sum())
+    else:
+        name = None if request.value is None else str(study.values.name)
+        points = study.rows.loc[members]
+        zones = assign(points, study.layer, value=name, agg=request.agg, missing="drop")
+        n, column = int(zones["count"].sum()), zones[name or "count"]
+    if study.base is None:
+        return n, column, column
+    return n, column, standardized_rates(column, study.base, missing="drop")
+
+
+def _indices(study: Study, values: pd.Series, options: dict[str, Any]) -> dict[str, Any]:
+    i, c = (index(values, study.weights, **options) for index in (moran, geary))
+    row = {
+        "moran": i.statistic,
+        "z": i.randomization.z if i.randomization else np.nan,
+        "pvalue": np.nan if i.pvalue is None else i.pvalue,
+        "geary": c.statistic,
+        "geary_pvalue": c.pvalue,
+    }
+    if study.mode == QUADRATS:
+        row |= directional(values, study.units, permutations=0).table["moran"].drop("all").to_dict()
+    return row
+
+
+def _spacing(study: Study, members: pd.Index, options: dict[str, Any], runs: int) -> dict[str, Any]:
+    points = study.points.geometry[study.points.index.isin(members)]
+    found = nearest_neighbor(
+        points, area=study.area, simulations=runs, seed=options["seed"], workers=options["workers"]
+    )
+    return {"r": np.nan if found.corrected is None else found.corrected, "r_pvalue": found.pvalue}
+
+
+def _reading(table: pd.DataFrame, by: str, counts: bool) -> str:
+    clustered = table[table["verdict"] == "clustered"].sort_values("moran", ascending=False)
+    tested = int((table["verdict"] != "not tested").sum())
+    start = f"Split by {by}, and allowing for the number of tests,"
+    if clustered.empty:
+        return f"{start} none of the {counted(tested, 'subset')} tested is clustered."
+    top = [f"{name} (I = {number(i)})" for name, i in clustered["moran"].head(3).items()]
+    share = "all" if len(clustered) == tested > 1 else f"{len(clustered)} of the"
+    verb = "is" if len(clustered) == 1 else "are"
+    text = f"{start} {share} {counted(tested, 'subset')} tested {verb} clustered"
+    text += f", led by {listed(top)}." if len(clustered) > 3 else f": {listed(top)}."
+    if counts and table["n"].max() > 2 * table["n"].min():
+        text += " Subsets with more incidents show a higher I for the same pattern."
+    return text
