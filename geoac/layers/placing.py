@@ -72,6 +72,9 @@ def choose_placement(
     sample: np.ndarray, crs: CRS | None, guessed: bool, zones: gpd.GeoDataFrame, notes: Notes
 ) -> Placement:
     """The one reading of a sample of places that puts them in the zones."""
+    if guessed and zones.crs is None and (np.abs(zones.total_bounds) > (360, 90, 360, 90)).any():
+        notes.add(f"{_SETTLED} the zones' own units, which are not degrees.")
+        crs, guessed = None, False
     readings = _readings(crs, guessed, zones.crs)
     turned = [
         Placement(one.crs, one.zone_crs, True)

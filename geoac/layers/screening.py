@@ -197,7 +197,8 @@ def _look_like_degrees(body: np.ndarray) -> bool:
     low, high = _quantiles(body)
     if (np.maximum(-low, high) > (180, 90)).any() or _is_coarse(body):
         return False
-    return bool((high - low).max() < 0.3 * np.hypot(*(low + high) / 2))
+    distance = np.hypot(*(low + high) / 2)
+    return bool(distance > 4 and (high - low).max() < 0.3 * distance)
 
 
 def _quantiles(xy: np.ndarray) -> np.ndarray:

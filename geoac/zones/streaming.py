@@ -91,10 +91,10 @@ def tally_stream(
         survey += part
     screen = screen_for(survey, stream.claim, notes)
     sample, state = screen.apply(survey.xy)
-    placement = Placement(screen.crs, zones.crs)
+    placement, placing = Placement(screen.crs, zones.crs), Notes()
     if (state == LOCATED).any():
         placement = choose_placement(
-            sample[state == LOCATED], screen.crs, screen.guessed, zones, notes
+            sample[state == LOCATED], screen.crs, screen.guessed, zones, placing
         )
 
     lookup = ZoneLookup.of(zones, placement.in_degrees)
@@ -109,6 +109,7 @@ def tally_stream(
         flaws += flawed
     report_flaws(flaws, table.label, notes)
     losses.report(table.label, notes)
+    notes.extend(placing)
     return tally, placement
 
 

@@ -113,7 +113,7 @@ def open_text(source: Source, encoding: str | None, recognize: Recognizer, notes
     hint = re.match(r'\ufeff?(?:"?sep=([,;|\t])"?.*\n)?', sample)
     assert hint is not None
     sample = sample[hint.end() :] + "\n"
-    separator = hint[1] or _find_separator(sample)
+    separator = hint[1] or _find_separator(re.sub(r"SRID=\d+;", "", sample))
     records = list(islice(_records(sample, separator), _SAMPLE_ROWS))
     if not records:
         raise GeoacError(f"{label} is empty. Download or export it again.")
@@ -125,8 +125,7 @@ def open_text(source: Source, encoding: str | None, recognize: Recognizer, notes
         held = ""
         for piece in pieces(BLOCK_CHARACTERS, skip):
             # The last block must hold the whole footer, so a short piece joins the one before.
-            if held and len(piece) >= BLOCK_CHARACTERS:
-                end = _last_row_end(held, separator)
+            if len(piece) >= BLOCK_CHARACTERS and (end := _last_row_end(held, separator)):
                 yield TextBlock(held[:end].encode(), separator, header.names, False)
                 held = held[end:]
             held += piece

@@ -36,6 +36,8 @@ def sheet_table(rows: list[list[Any]], label: str, recognize: Recognizer, notes:
     columns = list(zip_longest(*rows[header.start :]))[: len(header.names)]
     columns += [(None,) * (len(rows) - header.start)] * (len(header.names) - len(columns))
     table = pa.table([_column(column) for column in columns], names=header.names)
+    margins = [n for n in header.names if n.startswith("column_") and not len(table[n].drop_null())]
+    table = table.drop_columns(margins)
     footers = footer_rows(table)
     block = Parsed(table[: len(table) - footers], footers)
     return Table(label, block.rows, lambda _: [block], textual=True, mark=".")
