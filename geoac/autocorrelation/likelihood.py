@@ -61,22 +61,21 @@ class Profile:
         from scipy.optimize import minimize_scalar
 
         # The slope at 0 has the sign of Moran's I.
-        end = limits[int(self._table[:, 0] @ self._lags[:, 0] > 0)] * (1 - EDGE)
-        near, far = 0.0, end
-        if not self._system.costly:
-            # A moving average's likelihood can soar at the limit, where the mean absorbs the
-            # direction in which I + ρW is singular. A peak before that is the estimate.
-            grid = end * np.sin(np.linspace(0, np.pi / 2, 17))
-            heights = np.array([-np.inf, *map(self, grid)])
-            peaks = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:]))
-            best = peaks[heights[peaks + 1].argmax()] if len(peaks) else len(grid) - 1
-            near, far = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        # Searching by the logarithm of the way left to the limit finds a peak that hugs it.
-        limit = end / (1 - EDGE)
+        limit = limits[int(self._table[:, 0] @ self._lags[:, 0] > 0)]
+
+        # Going by the logarithm of the way left to the limit finds a peak that hugs it.
+        def loss(way: float) -> float:
+            return -self(-limit * math.expm1(-way))
+
+        # A moving average's likelihood can soar at the limit, where the mean absorbs the direction
+        # in which I + ρW is singular. So the estimate is the first peak on the way out from 0.
+        ways = -math.log(EDGE) * np.linspace(0, 1, 7 if self._system.costly else 25) ** 2
+        last = len(ways) - 1
+        best = next((k for k in range(last) if loss(ways[k + 1]) > loss(ways[k])), last)
         found = minimize_scalar(
-            lambda depth: -self(-limit * math.expm1(-depth)),
-            bounds=[-math.log1p(-rho / limit) for rho in (near, far)],
-            options={"xatol": 1e-6 if self._system.costly else 1e-8},
+            loss,
+            bounds=(ways[max(best - 1, 0)], ways[min(best + 1, last)]),
+            options={"xatol": 1e-5 if self._system.costly else 1e-8},
         )
         rho = -limit * math.expm1(-found.x)
         return rho, bool(1 - rho / limit > 2 * EDGE)

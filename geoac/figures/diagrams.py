@@ -36,7 +36,7 @@ _RATIO_LABELS = [
     "2 to 4",
     "over 4",
 ]
-_ORDINARY = {"color": "#666666", "linestyle": (0, (2, 2))}
+_ORDINARY: dict[str, Any] = {"color": "#666666", "linestyle": (0, (2, 2))}
 
 
 def draw_diagram(
@@ -82,9 +82,8 @@ def draw_diagram(
             colours = pd.cut(colours, _RATIO_EDGES, labels=_RATIO_LABELS)
             options.setdefault("palette", "RdBu_r")
         choropleth(cells[drawn], colours[drawn], ax=ax, **options)
-        ax.get_legend().set_title(  # type: ignore[union-attr]
-            "area / ordinary area" if by_ratio else literal(colours.name or ""), {"size": 9}
-        )
+        if legend := ax.get_legend():
+            legend.set_title("area / ordinary area" if by_ratio else literal(colours.name or ""))
     width = float(np.clip(9 / np.sqrt(len(shapes)), 0.1, 0.9))
     if weighted:
         distinct = ~cells.loc[drawn, ["point_x", "point_y"]].duplicated().to_numpy()
@@ -130,5 +129,5 @@ def _add_lines_to_legend(ax: Axes) -> None:
     title = None
     if legend := ax.get_legend():
         handles, title = [*legend.legend_handles, *handles], legend.get_title().get_text()
-    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
     ax.legend(handles=handles, title=title, frameon=False, fontsize=9, title_fontsize=9, **place)

@@ -116,7 +116,7 @@ def _is_scaled_symmetric(matrix: sparse.csr_array, skew: np.ndarray) -> bool:
     parent = dijkstra(links, indices=roots, return_predecessors=True, min_only=True)[1]
     parent[roots] = roots
     rows = np.arange(len(parent))
-    level = skews[rows, parent]
+    level = np.ravel(skews[rows, parent])
     while (parent != parent[parent]).any():
         level, parent = level + level[parent], parent[parent]
     explained = np.repeat(level, np.diff(matrix.indptr)) - level[matrix.indices]

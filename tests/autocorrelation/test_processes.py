@@ -120,3 +120,12 @@ def test_dropped_rows_keep_their_place_among_the_residuals():
 def test_weights_with_no_cycle_are_refused():
     with pytest.raises(ga.GeoacError, match="both ways"):
         ga.fit_process(np.arange(6), np.eye(6, k=1))
+
+
+@pytest.mark.parametrize("side", [8, 30])
+def test_a_moving_average_peak_is_not_lost_to_the_spike_at_the_limit(side):
+    # Wide neighbourhoods leave a gap below the eigenvalue 1, so the likelihood soars early.
+    w = ga.weights.knn(ga.simulate.lattice(side, side), side + 10).row_standardized()
+    fit = ga.fit_process(ga.simulate.moving_average(w, -0.3, seed=4), w, "ma")
+    assert -0.9 < fit.rho < -0.01
+    assert fit.interval[0] < -0.3 < fit.interval[1]

@@ -66,5 +66,5 @@ def test_a_process_is_drawn_as_its_likelihood():
 
 def test_a_process_with_no_peak_is_drawn_up_to_its_limit():
     board = np.indices((8, 8)).sum(axis=0) % 2
-    fit = ga.fit_process(board, ga.weights.grid(board, "rook"))
+    fit = ga.fit_process(board, ga.weights.grid(board, "rook").row_standardized())
     assert drawn(fit).lines[0].get_xdata().min() == pytest.approx(fit.limits[0], rel=1e-5)

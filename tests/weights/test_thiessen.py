@@ -114,3 +114,8 @@ def test_polygons_stand_at_their_centroids():
 def test_an_unknown_weight_is_refused():
     with pytest.raises(ga.GeoacError, match="weight="):
         ga.weights.thiessen(square(2)[0], weight="length")
+
+
+def test_points_all_at_one_place_neighbour_each_other_in_a_given_area():
+    w = ga.weights.thiessen([(1, 1)] * 3, area=shapely.box(0, 0, 2, 2), weight="boundary")
+    assert pairs(w) == {(0, 1), (0, 2), (1, 2)}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from geoac import limits
 from geoac.zones.tessellation.bisectors import surviving_arcs
 from geoac.zones.tessellation.tree import Tree
 
@@ -14,6 +15,8 @@ _TURN = np.radians(2.5)
 # Far from two close places their cells are thin. There a chord strays from its arc by at most this
 # share of the distance between them, if five times the vertices will do it.
 _SAG = 2e-3
+_MOST_VERTICES = 30_000_000
+_FEWER = "Draw a part of the layer at a time, or first average the values in zones or quadrats."
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Borders:
             # In steps, since a long arc needs short chords only where it passes its places.
             needed = np.ceil(self._chords_needed(rows, begin, length))
             parts = np.clip(needed, 1, 32).astype(int)
+            limits.check_limit(parts.sum(), _MOST_VERTICES, "vertices", _FEWER)
             step = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
             rows, length = np.repeat(rows, parts), np.repeat(length / parts, parts)
             begin = np.repeat(begin, parts) + step * length
