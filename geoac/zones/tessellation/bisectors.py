@@ -16,7 +16,7 @@ import numpy as np
 from geoac.engine.blocks import run_blocks, spans
 from geoac.engine.jit import kernel
 from geoac.zones.tessellation.rivals import CORNERS, find_rivals
-from geoac.zones.tessellation.tree import DEPTH, Tree, squared_gap, stronger_child
+from geoac.zones.tessellation.tree import DEPTH, Tree, descend, squared_gap
 
 # The pair's rows in the tree, the distance from the lighter to the bisector, e, and k.
 Bisector = tuple[int, int, float, float, float, float]
@@ -169,9 +169,7 @@ def _against_lighter(
         if squared_gap(nodes, node, x, y) > reach * reach:
             continue
         if node < leaves:
-            child = stronger_child(nodes, node, x, y)
-            waiting[top], waiting[top + 1] = child ^ 1, child
-            top += 2
+            top = descend(nodes, node, x, y, waiting, top)
             continue
         for k in range(starts[node - leaves], starts[node - leaves + 1]):
             if sites[k, 2] < weight:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from geoac.engine.jit import kernel
-from geoac.zones.tessellation.tree import squared_gap, stronger_child
+from geoac.zones.tessellation.tree import descend, squared_gap
 
 # A polygon with this many corners is cut no further. That costs time, and loses no rival.
 CORNERS = 256
@@ -50,9 +50,7 @@ def find_rivals(
         if not reached:
             continue
         if node < leaves:
-            child = stronger_child(nodes, node, x, y)
-            waiting[top], waiting[top + 1] = child ^ 1, child
-            top += 2
+            top = descend(nodes, node, x, y, waiting, top)
             continue
         for k in range(starts[node - leaves], starts[node - leaves + 1]):
             if k == i or sites[k, 2] < weight:

@@ -65,11 +65,14 @@ def squared_gap(nodes: np.ndarray, node: int, x: float, y: float) -> float:
 
 
 @kernel
-def stronger_child(nodes: np.ndarray, node: int, x: float, y: float) -> int:
-    """The child to search first from a point. The other is this one's number XOR 1."""
+def descend(nodes: np.ndarray, node: int, x: float, y: float, waiting: np.ndarray, top: int) -> int:
+    """Stack a node's children, with the stronger at a point on top. Returns the stack's height."""
     first, second = 2 * node, 2 * node + 1
     near = squared_gap(nodes, first, x, y) * nodes[second, 4] ** 2
-    return first if near <= squared_gap(nodes, second, x, y) * nodes[first, 4] ** 2 else second
+    if near > squared_gap(nodes, second, x, y) * nodes[first, 4] ** 2:
+        first, second = second, first
+    waiting[top], waiting[top + 1] = second, first
+    return top + 2
 
 
 @kernel
@@ -91,9 +94,7 @@ def _two_nearest(
             if squared_gap(nodes, node, x, y) >= scores[row, 1] * nodes[node, 4] ** 2:
                 continue
             if node < leaves:
-                child = stronger_child(nodes, node, x, y)
-                waiting[top], waiting[top + 1] = child ^ 1, child
-                top += 2
+                top = descend(nodes, node, x, y, waiting, top)
                 continue
             for k in range(starts[node - leaves], starts[node - leaves + 1]):
                 score = ((sites[k, 0] - x) ** 2 + (sites[k, 1] - y) ** 2) / sites[k, 2] ** 2
