@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
@@ -126,7 +127,7 @@ def find_coordinates(table: Table, x: Any, y: Any, crs: CRS | None, notes: Notes
     if not len(table.head):
         raise GeoacError(f"{table.label} has column names but no rows. Export it again.")
     if x is not None:
-        frame = table.head[:0].to_pandas(ignore_metadata=True)
+        frame = pd.DataFrame(columns=names)
         x, y = require_column(frame, x), require_column(frame, x if y is None else y)
     named = named_pairs(names) if x is None else _given_pair(x, y)
     for at, block in enumerate(table.blocks(None)):

@@ -63,8 +63,12 @@ def is_guessed(points: gpd.GeoDataFrame) -> bool:
 def placement_of(
     points: gpd.GeoDataFrame, xy: np.ndarray, zones: gpd.GeoDataFrame, notes: Notes
 ) -> Placement:
-    if points.crs is not None and points.crs.is_projected and zones.crs is not None:
-        return Placement(points.crs, zones.crs)
+    if points.crs is not None and zones.crs is not None and not is_guessed(points):
+        # Only a swap is in question, and a few rows can rule that out.
+        turned = Placement(points.crs, zones.crs, True)
+        few = xy[:: max(len(xy) // 1000, 1)]
+        if not points.crs.is_geographic or not len(_in_bounds(turned.among_zones(few), zones)):
+            return Placement(points.crs, zones.crs)
     return choose_placement(Survey.of(xy).xy, points.crs, is_guessed(points), zones, notes)
 
 
@@ -81,11 +85,7 @@ def choose_placement(
         for one in readings
         if one.crs is None or one.crs.is_geographic or crs is None
     ]
-    west, south, east, north = zones.total_bounds
-    near = {}
-    for one in readings + turned:
-        xy = one.among_zones(sample)
-        near[one] = xy[((xy >= (west, south)) & (xy <= (east, north))).all(axis=1)]
+    near = {one: _in_bounds(one.among_zones(sample), zones) for one in readings + turned}
     # With nothing to tell apart, the bounds are enough.
     rivals = [one for one, xy in near.items() if len(xy)]
     quick = rivals == readings[:1] and crs is not None and not guessed
@@ -143,6 +143,11 @@ def _readings(crs: CRS | None, guessed: bool, zone_crs: CRS | None) -> list[Plac
         return [Placement(crs or zone_crs, zone_crs)]
     both = [Placement(zone_crs, zone_crs), Placement(LONLAT, zone_crs)]
     return both[::-1] if guessed else both
+
+
+def _in_bounds(xy: np.ndarray, zones: gpd.GeoDataFrame) -> np.ndarray:
+    low, high = zones.total_bounds.reshape(2, 2)
+    return xy[((xy >= low) & (xy <= high)).all(axis=1)]
 
 
 def _count_inside(xy: np.ndarray, zones: gpd.GeoDataFrame) -> int:

@@ -14,7 +14,8 @@ _MULTIPOINT, _COLLECTION = 4, 7
 
 def repaired(shapes: np.ndarray, ids: pd.Index, label: str, notes: Notes) -> np.ndarray:
     """A copy of the shapes, with None for those of which nothing usable is left."""
-    shapes = np.where(is_blank(shapes), None, shapes)
+    shapes = shapes.copy()
+    shapes[is_blank(shapes)] = None
     deep = shapely.get_coordinate_dimension(shapes) > 2
     shapes[deep] = shapely.force_2d(shapes[deep])
     others = np.flatnonzero(shapely.get_type_id(shapes) > 0)
@@ -40,7 +41,8 @@ def repaired(shapes: np.ndarray, ids: pd.Index, label: str, notes: Notes) -> np.
             f"Repaired {counted(len(broken), 'invalid polygon')} in {label} (ids "
             f"{preview(ids[broken])})."
         )
-    return np.where(is_blank(shapes), None, shapes)
+    shapes[is_blank(shapes)] = None
+    return shapes
 
 
 def _valid(polygons: np.ndarray) -> np.ndarray:

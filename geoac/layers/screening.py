@@ -143,9 +143,10 @@ def screen_for(survey: Survey, claim: Claim, notes: Notes) -> Screen:
         return Screen(crs, swapped, guessed)
     low, high = _quantiles(body)
     room = max(float((high - low).max()), 20.0 if coarse and not degrees else 1.0)
-    # An axis's zero may be a real meridian or the equator, but not far from all the other places.
+    # Amid the other places, a filler is false only if rows pile up on it or it is in the open sea.
     piled = survey.counts >= max(3, 4 * np.quantile(survey.counts[~twins], 0.99))
     at_sea = degrees and not coarse and np.abs(body).max() > 2
+    piled &= ~np.isin(xy[:, 0], (1, 99))
     false = twins & (piled | (at_sea & (np.abs(xy[:, 0]) <= 1)))
     latitudes = np.abs(body[:, 1])
     polar = latitudes[latitudes < 90].max(initial=0) >= (80 if coarse else 88)

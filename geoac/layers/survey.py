@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pandas.util import hash_array
 
 SIZE = 20_000
@@ -36,7 +37,7 @@ class Survey:
         rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         # Most layers fill the sample from their lowest keys, which spares sorting the rest.
         low = rows[keys[rows] < np.uint64(2**63 * min(8 * SIZE / max(len(rows), 1), 1.0))]
-        if len(np.unique(keys[low])) >= SIZE:
+        if len(pd.unique(keys[low])) >= SIZE:
             rows = low
         _, first, group = np.unique(keys[rows], return_index=True, return_inverse=True)
         totals = np.bincount(group, None if counts is None else counts[rows], len(first))

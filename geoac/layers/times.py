@@ -88,19 +88,20 @@ def find_time_column(layer: pd.DataFrame) -> Any:
         named = re.search(_DATE_NAME, words) is not None
         if (found := _trial(start, named)) is not None:
             timed = (found != found.astype("datetime64[D]")).any()
-            dated[name] = (not re.search(_SECONDARY_NAME, words), named, timed, words)
+            worded = not pd.api.types.is_numeric_dtype(start.dtype)
+            dated[name] = ((not re.search(_SECONDARY_NAME, words), named, worded), timed, words)
         elif re.search(_CLOCK_NAME, words) and np.isfinite(_clock(start)).mean() >= 0.9:
             clocks.append((name, re.sub(_CLOCK_NAME + "|uhr| ", "", words)))
     if not dated:
         return None
-    best = max(dated, key=lambda name: dated[name][:2])
-    rest = re.sub(_DATE_NAME + "| ", "", dated[best][3])
+    best = max(dated, key=lambda name: dated[name][0])
+    rest = re.sub(_DATE_NAME + "| ", "", dated[best][2])
     partners = [
         name
         for name, left in clocks
         if left in (rest, "") or (left and rest and left[:3] == rest[:3])
     ]
-    return (best, partners[0]) if partners and not dated[best][2] else best
+    return (best, partners[0]) if partners and not dated[best][1] else best
 
 
 def _trial(start: pd.Series, named: bool) -> np.ndarray | None:

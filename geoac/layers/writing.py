@@ -69,10 +69,12 @@ def write_layer(layer: gpd.GeoDataFrame | pd.DataFrame, path: str | os.PathLike[
             f'"{path}" could not be written: {preview([error])}. Close it if it is open, or '
             "choose another name or format."
         ) from error
-    # An old .prj or spatial index would describe the old shapes.
-    for stale in _parts(target):
-        if stale.name not in written and not any(_same(stale, target.parent / n) for n in written):
-            stale.unlink(missing_ok=True)
+    if writer is _shapefile:
+        # An old .prj or spatial index would describe the old shapes.
+        case = str.upper if target.suffix.isupper() else str.lower
+        for old in (target.with_suffix(case(suffix)) for suffix in SIDECARS):
+            if old.name not in written:
+                old.unlink(missing_ok=True)
     return list(notes)
 
 

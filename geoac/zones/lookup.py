@@ -1,17 +1,16 @@
 """Finding the zone of each point, by a compiled test on a grid of cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from geoac.engine.jit import inline, kernel
+from geoac.errors import GeoacError
 from geoac.layers.identity import id_order
 from geoac.layers.shapes import geometries
+from geoac.zones.rays import BORDER, DOUBTFUL, OUTSIDE, find_polygons, mark_borders
 
-OUTSIDE = -1
-_DOUBTFUL = -2
 _MOST_ENTRIES = 8_000_000
 
 
@@ -21,15 +20,19 @@ class ZoneLookup:
 
     A piece is the edges of one polygon in one strip, which are all that a ray from a point in the
     strip can cross. Polygons stand in order of precedence, and the first to hold a point gets it.
+    Most points need no ray: `raster` has the answer for each pixel that no border touches.
     """
 
     polygons: np.ndarray
     owners: np.ndarray
     grid: tuple[np.ndarray, ...]
+    raster: np.ndarray
     in_degrees: bool
 
     @staticmethod
     def of(zones: gpd.GeoDataFrame, in_degrees: bool) -> "ZoneLookup":
+        if not (np.abs(shapely.get_coordinates(geometries(zones))) < 1e100).all():
+            raise GeoacError("Some zones have coordinates that are not numbers. Check their CRS.")
         order = _precedence(zones)
         polygons, owners = geometries(zones)[order], order
         while (shapely.get_type_id(polygons) > 3).any():
@@ -39,7 +42,28 @@ class ZoneLookup:
         polygons, owners = polygons[real], owners[real]
         if in_degrees:
             polygons = _unwrapped(polygons)
-        return ZoneLookup(polygons, owners, _grid(polygons), in_degrees)
+        if not shapely.area(polygons).any():
+            raise GeoacError("The zones' polygons enclose no area. Check their file.")
+        unknown = np.full((1, 1), BORDER, np.int32)
+        slow = ZoneLookup(polygons, owners, _grid(polygons), unknown, in_degrees)
+        return replace(slow, raster=slow._rasterized())
+
+    def _rasterized(self) -> np.ndarray:
+        side = int(np.clip(24 * np.sqrt(len(self.polygons)), 128, 1280))
+        xs, ys, *_, edges, vertices = self.grid
+        corner, pixel = np.array([xs[0], ys[0]]), np.array([np.ptp(xs), np.ptp(ys)]) / side
+        border = np.zeros((side, side), bool)
+        starts = np.flatnonzero(np.bincount(edges))
+        mark_borders((vertices - corner) / pixel, starts, border)
+        # The pixels of a row between two borders share one answer.
+        changes = np.flatnonzero(np.diff(border, prepend=~border[:, :1]))
+        clear = ~border.ravel()[changes]
+        rows, columns = np.divmod(changes[clear], side)
+        answers = np.full(len(changes), BORDER, np.int32)
+        answers[clear] = self._polygons_at(
+            corner + (np.column_stack([columns, rows]) + 0.5) * pixel
+        )
+        return np.repeat(answers, np.diff(changes, append=side * side)).reshape(side, side)
 
     def find(self, xy: np.ndarray) -> np.ndarray:
         """The position among the zones of each point's zone, or OUTSIDE."""
@@ -54,11 +78,14 @@ class ZoneLookup:
         return found
 
     def _find(self, xy: np.ndarray) -> np.ndarray:
+        return np.append(self.owners, OUTSIDE)[self._polygons_at(xy)]
+
+    def _polygons_at(self, xy: np.ndarray) -> np.ndarray:
         found = np.empty(len(xy), np.int64)
         # Arrays from another process can be read-only, for which the kernel would compile again.
-        xy, *grid = (np.require(one, requirements="CW") for one in (xy.astype(float), *self.grid))
-        _find_polygons(xy, *grid, found)
-        doubtful = np.flatnonzero(found == _DOUBTFUL)
+        arrays = (np.asarray(xy, float), self.raster, *self.grid)
+        find_polygons(*(np.require(one, requirements=["C", "W"]) for one in arrays), found)
+        doubtful = np.flatnonzero(found == DOUBTFUL)
         if len(doubtful):
             points = shapely.points(xy[doubtful])
             rows, polygons = shapely.STRtree(self.polygons).query(points)
@@ -69,8 +96,8 @@ class ZoneLookup:
             hit = shapely.intersects(own[polygons], points[rows])
             first = np.full(len(doubtful), len(self.polygons))
             np.minimum.at(first, rows[hit], used[polygons[hit]])
-            found[doubtful] = first
-        return np.append(self.owners, OUTSIDE)[found]
+            found[doubtful] = np.where(first < len(self.polygons), first, OUTSIDE)
+        return found
 
 
 def _precedence(zones: gpd.GeoDataFrame) -> np.ndarray:
@@ -140,56 +167,3 @@ def _cut(low: np.ndarray, high: np.ndarray, wanted: float) -> tuple[np.ndarray, 
     intervals = np.repeat(np.arange(len(low)), counts)
     band_of = np.arange(len(intervals)) - np.repeat(np.cumsum(counts) - counts - first, counts)
     return np.concatenate([[low.min()], inner, [high.max()]]), intervals, band_of
-
-
-@inline
-def _band(breaks: np.ndarray, value: float) -> int:
-    low, size = 0, len(breaks) - 1
-    while size > 1:
-        half = size >> 1
-        low += half * (breaks[low + half] <= value)
-        size -= half
-    return low
-
-
-@kernel
-def _find_polygons(
-    points: np.ndarray,
-    xs: np.ndarray,
-    ys: np.ndarray,
-    cell_starts: np.ndarray,
-    cell_pieces: np.ndarray,
-    reach: np.ndarray,
-    piece_polygons: np.ndarray,
-    piece_starts: np.ndarray,
-    edges: np.ndarray,
-    vertices: np.ndarray,
-    found: np.ndarray,
-) -> None:
-    for row in range(len(points)):
-        x, y = points[row, 0], points[row, 1]
-        found[row] = OUTSIDE
-        if not (xs[0] <= x <= xs[-1] and ys[0] <= y <= ys[-1]):
-            continue
-        cell = _band(ys, y) * (len(xs) - 1) + _band(xs, x)
-        for entry in range(cell_starts[cell], cell_starts[cell + 1]):
-            piece = cell_pieces[entry]
-            if x < reach[piece, 0] or x > reach[piece, 1]:
-                continue
-            inside, doubtful = False, False
-            for at in range(piece_starts[piece], piece_starts[piece + 1]):
-                edge = edges[at]
-                ax, ay = vertices[edge, 0] - x, vertices[edge, 1] - y
-                bx, by = vertices[edge + 1, 0] - x, vertices[edge + 1, 1] - y
-                left, right = ax * by, ay * bx
-                inside ^= ((ay > 0) != (by > 0)) & ((left > right) == (by > ay))
-                # Rounding could give the wrong side only this near to the edge.
-                near = abs(left - right) <= 1e-15 * (abs(left) + abs(right))
-                if near and min(ay, by) <= 0 <= max(ay, by) and min(ax, bx) <= 0 <= max(ax, bx):
-                    # On an edge along an axis, or at a corner, there is no rounding.
-                    inside = left == 0 and right == 0
-                    doubtful = not inside
-                    break
-            if inside or doubtful:
-                found[row] = _DOUBTFUL if doubtful else piece_polygons[piece]
-                break

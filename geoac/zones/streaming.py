@@ -10,6 +10,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import shapely
 
@@ -80,7 +81,7 @@ def tally_stream(
     table, coordinates = stream.table, stream.coordinates
     columns, mark = list(coordinates.columns), "."
     if value is not None:
-        value = require_column(table.head[:0].to_pandas(ignore_metadata=True), value)
+        value = require_column(pd.DataFrame(columns=table.head.column_names), value)
         mark = cells.column_mark(table.head[value], value, table.mark, table.separator, notes)
 
     survey = Survey.of(np.empty((0, 2)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoac.zones.lookup import OUTSIDE
+from geoac.zones.rays import OUTSIDE
 
 AGGREGATES = ("sum", "mean", "median", "min", "max")
 

@@ -127,6 +127,24 @@ def test_projected_geojson_is_not_left_claiming_degrees(tmp_path):
         assert ga.read_layer(path).crs is None
 
 
+@pytest.mark.parametrize(("right", "slip"), [('"Feature"', '"feature"'), ("8.54", '"8.54"')])
+def test_a_slip_in_geojson_loses_no_feature(tmp_path, towns, right, slip):
+    (tmp_path / "a.json").write_text(towns.to_json().replace(right, slip, 1))
+    assert_is_the_towns(ga.read_layer(tmp_path / "a.json"))
+
+
+def test_kml_has_numbers_and_a_declared_encoding(tmp_path):
+    (tmp_path / "a.kml").write_text(
+        '<?xml version="1.0" encoding="windows-1250"?><kml xmlns="http://www.opengis.net/kml/2.2">'
+        '<Document><Placemark><name>Plzeň</name><ExtendedData><Data name="cases"><value>3</value>'
+        "</Data></ExtendedData><Point><coordinates>13.38,49.74</coordinates></Point></Placemark>"
+        "</Document></kml>",
+        "cp1250",
+    )
+    layer = ga.read_layer(tmp_path / "a.kml").rename(columns=str.lower)
+    assert layer.loc[0, ["name", "cases"]].tolist() == ["Plzeň", 3]
+
+
 def test_geojson_in_a_windows_encoding(tmp_path, towns):
     for encoding in ("utf-16", "cp1252", "utf-8-sig"):
         (tmp_path / "a.json").write_text(towns.to_json(ensure_ascii=False), encoding)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from geoac.errors import GeoacError
@@ -24,21 +25,24 @@ _ENOUGH_BYTES = 2**16
 # word, or accents on every letter.
 _GARBLED = re.compile(
     r"[\x80-\x9f\ufffd]|[^\W\d][¡-©«¬®¯±-³¶¸¹»-¿÷ƒ†‡ˆ‰‹›˜™─-▓][^\W\d]|[À-ɏ]{4}"
-    r"|[A-Za-z][Ͱ-ۿก-๛]|[Ͱ-ۿก-๛][A-Za-z]|[a-z][À-ÖØ-ÞŒŠŸŽ][a-z]"
+    r"|[A-Za-z][Ͱ-ۿก-๛]|[Ͱ-ۿก-๛][A-Za-z]|[a-z][À-ÖØ-ÞŒŠŸŽ][a-z]|[ｦ-ﾟ]"
 )
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
 }
 
 
-def check_encoding(encoding: str) -> str:
+def known_encoding(name: str) -> str | None:
     try:
-        b"a".decode(encoding, "replace")
+        b"a".decode(name, "replace")
     except (LookupError, TypeError, ValueError):
-        raise GeoacError(
-            f'encoding={encoding!r} is not known. Give one such as "utf-8" or "cp1252".'
-        ) from None
-    return encoding
+        return None
+    return name
+
+
+def check_encoding(name: str) -> None:
+    if known_encoding(name) is None:
+        raise GeoacError(f'encoding={name!r} is not known. Give one such as "utf-8" or "cp1252".')
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -58,7 +62,8 @@ def file_encoding(path: Path, given: str | None, label: str, notes: Notes) -> st
     if given is not None:
         return given
     with path.open("rb") as file:
-        if marked := marked_encoding(file.read(200)):
+        start = file.read(200)
+        if marked := marked_encoding(start):
             return marked
         file.seek(0)
         words: list[bytes] = []
@@ -68,7 +73,16 @@ def file_encoding(path: Path, given: str | None, label: str, notes: Notes) -> st
                 found = {word for word in re.split(rb'[\r\n\t,;"]', piece) if not word.isascii()}
                 words += sorted(found)
                 size += sum(map(len, found))
-    return choose_encoding(b"\n".join(words), None, label, notes)
+    xml = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", start)
+    declared = known_encoding(xml[1].decode()) if xml else None
+    return choose_encoding(b"\n".join(words), declared, label, notes)
+
+
+def read_text(path: Path, given: str | None, label: str, notes: Notes) -> str:
+    """A whole file as text, with each accent joined to its letter."""
+    encoding = file_encoding(path, given, label, notes)
+    text = path.read_text(encoding, "surrogateescape").lstrip("\ufeff \t\n")
+    return unicodedata.normalize("NFC", mend(text, encoding, given is not None, label, notes))
 
 
 def choose_encoding(sample: bytes, declared: str | None, label: str, notes: Notes) -> str:

@@ -88,7 +88,8 @@ def footer_rows(rows: pa.Table) -> int:
         filled = [str(cell) for cell in row if cell is not None]
         remark = len(filled) == 1 < len(row) and re.search(r"[^\W\d].* |```|^\x1a", filled[0])
         words = [cell for cell in filled if not _FIGURE.fullmatch(cell)]
-        total = len(words) == 1 and _TOTAL.fullmatch(words[0])
+        sparse = len(words) == 1 or len(filled) < len(row)
+        total = words and sparse and _TOTAL.fullmatch(words[0])
         # A place may be called Total too, and then others are likely to share its name.
         repeated = total and sum(words[0] in other for other in tail) > 1
         if not (remark or total) or repeated:

@@ -1,6 +1,5 @@
 """From a path to the one table or layer in it that the caller wants."""
 
-import json
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,10 +13,11 @@ import pandas as pd
 
 from geoac.errors import GeoacError, GeoacWarning, preview
 from geoac.layers.formats.archives import DATA_SUFFIXES, Unpacker
-from geoac.layers.formats.codepages import check_encoding, file_encoding, mend
+from geoac.layers.formats.codepages import check_encoding
 from geoac.layers.formats.columnar import geometry_column, open_parquet
 from geoac.layers.formats.delimited import open_text
-from geoac.layers.formats.sniffing import PACKED, Source, identify, local_source, unreadable
+from geoac.layers.formats.json_text import open_records
+from geoac.layers.formats.sniffing import PACKED, Source, identify, local_source
 from geoac.layers.formats.table import Recognizer, Table, from_frame
 from geoac.layers.formats.vectors import Dataset, Features
 from geoac.layers.formats.workbooks import read_sheets, sheet_table
@@ -65,7 +65,7 @@ class _Opener:
         if source.format == "parquet":
             return source if geometry_column(source) else open_parquet(source)
         if source.format == "json":
-            return _json_table(source, request.encoding, notes)
+            return open_records(source, request.encoding, notes)
         return open_text(source, request.encoding, request.recognize, notes)
 
     def _member(self, source: Source, request: Request, notes: Notes, depth: int) -> Content:
@@ -143,9 +143,9 @@ def _only_suitable(
         )
     others = preview(name for name in names if name != choices[0])
     notes.add(f'Read "{choices[0]}" from {source.label}, and passed over {others}.')
-    for name, error in failures:
+    for name, failure in failures:
         if not name.lower().endswith((".txt", ".json")):
-            notes.warn(f'Could not open "{name}" in {source.label}. {error}')
+            notes.warn(f'Could not open "{name}" in {source.label}. {failure}')
     return open_part(choices[0], notes)
 
 
@@ -159,19 +159,6 @@ def _sheet(source: Source, request: Request, notes: Notes) -> Content:
         return sheet_table(sheets[name], source.label, request.recognize, notes)
 
     return _only_suitable(names, open_sheet, source, request, notes)
-
-
-def _json_table(source: Source, given: str | None, notes: Notes) -> Table:
-    """A list of records, or a record on each line, as portals' interfaces give."""
-    with unreadable(source.label):
-        encoding = file_encoding(source.path, given, source.label, notes)
-        text = source.path.read_text(encoding, "surrogateescape").lstrip("\ufeff \t\n")
-        text = mend(text, encoding, given is not None, source.label, notes)
-        if not text.startswith("[") and not text.partition("\n")[0].rstrip().endswith("}"):
-            raise GeoacError(f"{source.label} is JSON, but neither GeoJSON nor a list of records.")
-        lines = filter(str.strip, text.split("\n"))
-        records = json.loads(text) if text.startswith("[") else [json.loads(one) for one in lines]
-        return replace(from_frame(pd.json_normalize(records), source.label), textual=True)
 
 
 def _merged(folders: dict[str, Features]) -> Features:

@@ -1,13 +1,12 @@
 """The formats that GDAL reads, given to it under plain names in a folder of their own."""
 
 import codecs
-import json
 import os
 import re
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,8 +20,10 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from geoac.errors import GeoacError
-from geoac.layers.formats.codepages import choose_encoding, file_encoding, mend
+from geoac.layers.formats import cells
+from geoac.layers.formats.codepages import choose_encoding, known_encoding, mend, read_text
 from geoac.layers.formats.headers import unique_names
+from geoac.layers.formats.json_text import for_gdal
 from geoac.layers.formats.sniffing import Source, sibling, unreadable
 from geoac.notes import Notes
 
@@ -79,6 +80,9 @@ class Dataset:
         frame = pd.DataFrame(dict(zip(names, fields, strict=True)), index=pd.RangeIndex(size))
         if source.format == "kml":
             frame = frame.drop(columns=_KML_STYLE, errors="ignore").dropna(axis=1, how="all")
+            # KML has only text, unless it comes with a schema.
+            for name in frame.columns[frame.dtypes.map(pd.api.types.is_string_dtype)]:
+                frame[name] = cells.typed(cells.as_arrow(frame[name]), name, ".", "", self._notes)
         kinds = dict(zip(names, meta["dtypes"], strict=True))
         times = tuple(name for name in frame if str(kinds[name]).startswith("datetime"))
         return Features(source.label, frame, shapes, _known_crs(meta["crs"]), times)
@@ -89,14 +93,12 @@ class Dataset:
             return self._staged_shapefile(folder)
         if source.format in _SUFFIXES:
             return str(_linked(source.path, folder / f"layer{_SUFFIXES[source.format]}"))
-        encoding = file_encoding(source.path, self._encoding, source.label, self._notes)
-        text = source.path.read_text(encoding, "surrogateescape").lstrip("\ufeff \t\n")
-        text = mend(text, encoding, self._encoding is not None, source.label, self._notes)
+        text = read_text(source.path, self._encoding, source.label, self._notes)
         if source.format == "kml":
             target, driver = folder / "layer.kml", ""
             text = re.sub(r"^<\?xml.*?\?>", "", text)
         else:
-            target, (driver, text) = folder / "layer.json", _json_driver(text)
+            target, (driver, text) = folder / "layer.json", for_gdal(text)
         target.write_text(text, "utf-8")
         return f"{driver}{target}"
 
@@ -191,32 +193,9 @@ def _declared_encoding(path: Path) -> str | None:
         if found := sibling(path, suffix):
             name = _start(found).decode("ascii", "ignore").strip().removeprefix("ANSI ")
             name = re.sub(r"^8859-?", "iso8859-", name)
-            with suppress(LookupError, ValueError):
-                b"a".decode(name := f"cp{name}" if name.isdigit() else name, "replace")
-                return name
+            if known := known_encoding(f"cp{name}" if name.isdigit() else name):
+                return known
     return _DBF_PAGES.get(_start(sibling(path, ".dbf") or path)[29])
-
-
-def _json_driver(text: str) -> tuple[str, str]:
-    """The prefix that holds GDAL to one driver, and the text without links to follow."""
-    if re.search(r'(?i)"type"\s*:\s*"(link|url)|\\u00[4-7]', text):
-        text = json.dumps(json.loads(text, object_hook=_without_crs_link))
-    start = text[: 2**16]
-    if re.search(r'"type"\s*:\s*"Topology"', start):
-        return "TopoJSON:", text
-    if re.search(r'"geometryType"\s*:\s*"esri', start):
-        return "ESRIJSON:", text
-    return ("GeoJSONSeq:" if re.search(r"\}\s*\n\x1e?\{", start) else "GeoJSON:"), text
-
-
-def _without_crs_link(item: dict[str, Any]) -> dict[str, Any]:
-    """GDAL would fetch a CRS that is given as a link. An EPSG code in the link is enough."""
-    for key in [key for key in item if key.lower() == "crs" and isinstance(item[key], dict)]:
-        if re.search(r'(?i)"type": "(link|url)', described := json.dumps(item[key])):
-            del item[key]
-            if code := re.search(r"(?i)epsg\W+(?:0/)?(\d{4,6})", described):
-                item[key] = {"type": "name", "properties": {"name": f"EPSG:{code[1]}"}}
-    return item
 
 
 def _known_crs(text: str | None) -> CRS | None:
