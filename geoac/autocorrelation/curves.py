@@ -66,9 +66,7 @@ def curve(
     """Measure an index at every step, with one set of permutations for them all."""
     form, words = index
     title = "Variogram" if words is _SEMIVARIANCE else f"{words.title} correlogram"
-    found = forms.measure(
-        form, steps.pairs, options.permutations, options.seed, options.workers, title
-    )
+    found = forms.measure(form, steps.pairs, options, title)
     pairs, tail = found.margins.pairs, options.tail(words.clustered)
     _check_pairs(pairs, steps, notes)
     analytic = words.together[0] not in ("above chance", "below chance")

@@ -114,7 +114,7 @@ def directional(
             "lag=, or a grid with more cells."
         )
     runs = options.permutations
-    measured = measure(form, StackedPairs(sources), runs, options.seed, workers, "Directions")
+    measured = measure(form, StackedPairs(sources), options, "Directions")
     tests, pvalue = _tests(measured, len(column), options, notes)
     order = "lag joins moran z_normality z_randomization pvalue significant pearson t bearing"
     table = table.assign(**tests).set_index("direction")[order.split()]

@@ -93,11 +93,9 @@ def getis_ord_form(values: np.ndarray) -> Form:
     return Form(z, 1 / every_pair, linear=mean, constant=mean * mean, averaged=False)
 
 
-def measure(
-    form: Form, pairs: Pairs, permutations: int, seed: int, workers: Workers, label: str
-) -> Measured:
+def measure(form: Form, pairs: Pairs, options: Options, label: str) -> Measured:
     """The index, its moments under randomization, and its value in each permutation."""
-    margins, n = pairs.margins(workers), len(form.z)
+    margins, n = pairs.margins(options.workers), len(form.z)
     s0 = np.where(margins.s0 > 0, margins.s0, np.nan)
     factor = form.factor / s0 if form.averaged else np.where(s0 > 0, form.factor, np.nan)
     shared = (pairs, np.ascontiguousarray(margins.totals), form.product, form.square, form.linear)
@@ -105,7 +103,7 @@ def measure(
         _sums,
         shared,
         form.z,
-        Options(permutations, "two-sided", seed, workers),
+        options,
         lanes=pairs.lanes,
         label=label,
     )

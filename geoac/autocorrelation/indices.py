@@ -160,7 +160,7 @@ def getis_ord_words(values: np.ndarray, form: Form, notes: Notes) -> Words:
 
 def measure_sample(form: Form, sample: Sample, options: Options, words: Words) -> Measured:
     pairs = sample.weights._pairs
-    return measure(form, pairs, options.permutations, options.seed, options.workers, words.title)
+    return measure(form, pairs, options, words.title)
 
 
 def moran_normal_variance(margins: Margins, n: int) -> float:

@@ -16,12 +16,11 @@ from geoac.engine.blocks import Workers, checkpoint, run_blocks
 from geoac.errors import GeoacError, check_choice, check_number, check_whole
 from geoac.layers.area import Area, Pattern, pattern
 from geoac.layers.frame import Frame
-from geoac.notes import Notes
+from geoac.notes import Notes, QuietNotes
 from geoac.results import UNLISTED, Result
 from geoac.weights.alignment import Sample
 from geoac.weights.compass import upright_lattice
 from geoac.weights.lattices import lattice_weights
-from geoac.weights.quiet import QuietNotes
 from geoac.wording import counted, listed, number
 from geoac.zones.grids import LEAST_COVERAGE, index_values, lay_grid
 from geoac.zones.tilings import SHAPES, UNIT_AREA

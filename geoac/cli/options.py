@@ -75,6 +75,8 @@ WEIGHTS = _group(
     ("tolerance", _TEXT, None, "DISTANCE", "The widest gap between shapes to bridge."),
     ("order", int, 1, "N", "Neighbours this many steps away."),
     ("standardize", bool | None, None, "", "Whether each row of the weights sums to 1."),
+    ("weights_id", _TEXT, None, "COLUMN", "The column with a weights file's ids."),
+    ("binary", bool, False, "", "Give every link of a weights file 1."),
 )
 READING = _group(
     "Reading files",

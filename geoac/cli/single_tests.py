@@ -8,7 +8,17 @@ from geoac.errors import GeoacError, check_choice
 from geoac.report.battery import Battery
 from geoac.report.study import Study
 
-_WEIGHTS = ("weights", "distance", "k", "power", "offset", "tolerance", "order", "standardize")
+_WEIGHTS: tuple[str, ...] = (
+    "weights",
+    "distance",
+    "k",
+    "power",
+    "offset",
+    "tolerance",
+    "order",
+    "standardize",
+)
+_WEIGHTS += ("weights_id", "binary")
 _GRID, _RATES, _TIMES = ("shape", "size"), ("population", "expected"), ("time", "near", "within")
 _INDEX = (*_WEIGHTS, *_GRID, "value", "alternative")
 

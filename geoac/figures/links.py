@@ -15,8 +15,8 @@ from geoac.layers.crs import fit_frame
 from geoac.layers.identity import unique_ids
 from geoac.layers.shapes import as_layer, is_blank
 from geoac.layers.sites import centres
+from geoac.notes import QuietNotes
 from geoac.weights.core import Weights
-from geoac.weights.quiet import QuietNotes
 from geoac.wording import counted
 
 if TYPE_CHECKING:

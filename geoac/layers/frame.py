@@ -76,7 +76,7 @@ class Frame:
         if self.source == self.crs:
             return shapes if self.scale == 1 else _mended(shapely.transform(shapes, self.back_xy))
         moved = shapely.transform(_segmentized(shapes, _LONGEST_EDGE_METRES), self.back_xy)
-        return _mended(_cut_at_180(moved) if self.source.is_geographic else moved)
+        return _mended(cut_at_180(moved) if self.source.is_geographic else moved)
 
     def back_xy(self, xy: np.ndarray) -> np.ndarray:
         return xy if self.crs is None else reproject(xy / self.scale, self.crs, self.source)
@@ -157,7 +157,7 @@ def _mended(shapes: np.ndarray) -> np.ndarray:
     return shapes
 
 
-def _cut_at_180(shapes: np.ndarray) -> np.ndarray:
+def cut_at_180(shapes: np.ndarray) -> np.ndarray:
     """Split lon/lat polygons at the 180th meridian, and close those around a pole over it."""
     west, _, east, _ = shapely.bounds(shapes).T
     for row in np.flatnonzero((east - west > 180) & (shapely.get_dimensions(shapes) == 2)):

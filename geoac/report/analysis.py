@@ -1,9 +1,10 @@
 """`analyze`: the whole analysis in one call."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import geopandas as gpd
@@ -102,6 +103,8 @@ def analyze(
     tolerance: Distance | None = None,
     order: int = 1,
     standardize: bool | None = None,
+    weights_id: str | None = None,
+    binary: bool = False,
     shape: str = "square",
     size: Distance | None = None,
     near: Any = None,
@@ -144,6 +147,8 @@ def analyze(
         A kind of weights with its options, a weights file, or a `Weights`. By default they are
         queen for polygons and Thiessen for points. All but a `Weights` are row-standardized
         unless `standardize=False`; G and join counts take them as built.
+    weights_id, binary
+        For a weights file: the column that holds its ids, and whether every link weighs 1.
     shape, size
         The quadrats.
     crs, x, y, layer, encoding, zones_crs, zones_layer
@@ -179,22 +184,34 @@ def run_analysis(request: Request, spell: Callable[[str], str] = str) -> Analysi
     for other in caught:
         if other.category is not GeoacWarning:
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+
+    def worded(text: str) -> str:
+        return spell(_without_other_options(text))
+
     return Analysis(
         verdict=findings.verdict,
         headline=findings.headline,
         findings=findings.answers,
         results=battery.results,
-        skipped={key: spell(reason) for key, reason in battery.skipped.items()},
+        skipped={key: worded(reason) for key, reason in battery.skipped.items()},
         layer=study.notes.attach(layer),
         n=study.n,
         crs=None if crs is None else crs_code(crs) or crs.to_wkt(),
-        notes=tuple(map(spell, study.notes)),
-        warnings=tuple(spell(note) for note in study.notes if note in raised),
+        notes=tuple(map(worded, study.notes)),
+        warnings=tuple(worded(note) for note in study.notes if note in raised),
         seed=resolve_seed(request.seed),
         command=request.repeat(),
         _study=study,
         _columns=columns,
     )
+
+
+def _without_other_options(text: str) -> str:
+    """A note without a closing remedy that only a single function, not the report, can take."""
+    start, _, last = text.rpartition(". ")
+    mentioned = set(re.findall(r"\b([a-z_]+)=", last))
+    foreign = mentioned and not mentioned & {option.name for option in fields(Request)}
+    return f"{start}." if start and foreign else text
 
 
 def _with_results(study: Study, results: dict[str, Any]) -> tuple[gpd.GeoDataFrame, dict[str, str]]:

@@ -33,7 +33,7 @@ from geoac.report.subsets import compare_subsets
 from geoac.weights.alignment import numbers
 from geoac.wording import round_down
 
-_MOST_FOR_RIPLEY = 5000
+_MOST_FOR_RIPLEY = 10_000
 _UNEQUAL = 4
 
 
@@ -62,7 +62,9 @@ class Battery:
         neighbours.kind_asked(request, neighbours.default_kind(study.layer))
         if study.mode != QUADRATS:
             _ = self.study.tested, study.names
-        if {"weights", "distance", "k", "power", "offset", "tolerance"} & set(request.given()):
+        if {"weights", "order", "distance", "k", "power", "offset", "tolerance"} & set(
+            request.given()
+        ):
             _ = study.weights
         if request.size is not None:
             _ = study.grid
@@ -176,7 +178,8 @@ class Battery:
                 self.study.values, self._sizes, self.study.weights, **self.index_options
             )
         headline = f"Moran's I allowing for the zones' areas: {found.headline.rsplit(': ', 1)[1]}"
-        return replace(found, headline=headline, notes=())
+        reading = found.reading.replace("populations", "areas").replace("rates", "densities")
+        return replace(found, headline=headline, reading=reading, notes=())
 
     def correlogram(self) -> Any:
         runs = self.effort.runs("the correlogram", 2 * len(self.study.tested) ** 1.5)
@@ -218,7 +221,7 @@ class Battery:
             )
             random = generator(self.request.seed, "sample for Ripley's K")
             points = points.iloc[np.sort(random.choice(len(points), _MOST_FOR_RIPLEY, False))]
-        runs = self.effort.runs("Ripley's K", 0)
+        runs = self.effort.runs("Ripley's K", 3 * min(len(points), 5000) ** 2)
         found = ripley(points, area=self.study.area, simulations=runs, **self.common)
         # The nearest-neighbour test has counted the coincident points, and among all of them.
         return replace(found, notes=tuple(note for note in found.notes if "coincident" not in note))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from geoac.autocorrelation.verdicts import NO_PATTERN
 from geoac.engine.inference import is_finding
 from geoac.report.battery import Battery
 from geoac.report.places import where_text
@@ -54,10 +55,10 @@ def write_findings(battery: Battery) -> Findings:
         "Whose risk?": _risk(study, results),
         "How far does it reach?": _reach(study, results, only_size) if something else "",
         "In which direction?": _direction(results) if something else "",
-        "Where?": _where(study, results, something, only_size),
+        "Where?": _where(study, results, something, found, only_size),
         "Would other choices agree?": _robustness(results, something, only_size),
         "Do the tests agree?": _agreement(study, results, something, others, only_size),
-        "Are there near repeats?": results["knox"].reading if "knox" in results else "",
+        "Are there near repeats?": _near_repeats(results),
         "Do subsets differ?": results["subsets"].reading if "subsets" in results else "",
     }
     return Findings(verdict, headline, {ask: text for ask, text in answers.items() if text})
@@ -109,11 +110,11 @@ def _headline(
         verb = "finds" if len(firm) == 1 else "find"
         return "mixed", f"There is no overall clustering, but {names} {verb} a pattern."
     if only_size:
-        return "no pattern", "No evidence of clustering was found beyond the zones' unequal sizes."
+        return NO_PATTERN, "No evidence of clustering was found beyond the zones' unequal sizes."
     if main is None:
         return "not tested", f"Clustering among the {study.noun}s could not be tested."
     rated = " in the rates" if study.base is not None else ""
-    return "no pattern", f"No evidence of clustering was found{rated}."
+    return NO_PATTERN, f"No evidence of clustering was found{rated}."
 
 
 def _clustering(study: Study, results: dict[str, Any], main: Any, only_size: bool) -> str:
@@ -196,9 +197,7 @@ def _reach(study: Study, results: dict[str, Any], only_size: bool) -> str:
     if k is not None and k.verdict == "clustered" and k.reach is not None:
         least = "at least " if k.reach >= k.table["distance"].iloc[-1] else "about "
         reach = study.frame.length_text(k.reach)
-        parts.append(
-            f"Single incidents have more others around them than chance out to {least}{reach}."
-        )
+        parts.append(f"Pairs of incidents are commoner than by chance up to {least}{reach} apart.")
     return " ".join(parts)
 
 
@@ -212,13 +211,15 @@ def _direction(results: dict[str, Any]) -> str:
     return "On a grid of quadrats, c" + sentence[1:]
 
 
-def _where(study: Study, results: dict[str, Any], something: bool, only_size: bool) -> str:
+def _where(
+    study: Study, results: dict[str, Any], something: bool, found: bool, only_size: bool
+) -> str:
     spots = results.get("local_g")
     if spots is None:
         return ""
-    if spots.verdict == "no pattern":
+    if spots.verdict == NO_PATTERN:
         text = f"No {study.noun} is a hot or cold spot, allowing for the number tested."
-        return text + " The pattern is too diffuse to pin to a place." * something
+        return text + " The pattern is too diffuse to pin to a place." * (found and not only_size)
     text = where_text(study, spots)
     if only_size:
         return f"{text} These go by raw counts, so they may only be where the zones are large."
@@ -226,10 +227,34 @@ def _where(study: Study, results: dict[str, Any], something: bool, only_size: bo
 
 
 def _robustness(results: dict[str, Any], something: bool, only_size: bool) -> str:
-    keys = ["weights_sensitivity"] * (not only_size) + ["grid_sensitivity"]
-    checks = [results[key] for key in keys if key in results]
-    # When nothing was found, a stray result on one grid in twenty is not news.
-    return " ".join(one.reading for one in checks if something or one.robust)
+    parts, weights, grids = [], results.get("weights_sensitivity"), results.get("grid_sensitivity")
+    # When nothing was found, a stray result under one choice of many is not news.
+    if weights is not None and not only_size and (something or weights.robust):
+        parts.append(weights.reading)
+    if grids is not None and grids.robust:
+        tested = grids.table.dropna(subset="moran")
+        share = "all" if grids.agreement == 1 else f"{grids.agreement:.0%}"
+        parts.append(
+            f"Counted on {len(tested)} grids of different size, angle and position, {share} give "
+            f"one answer, {grids.verdict} (I from {number(tested['moran'].min())} to "
+            f"{number(tested['moran'].max())})."
+        )
+    elif grids is not None and something:
+        parts.append(grids.reading)
+    return " ".join(parts)
+
+
+def _near_repeats(results: dict[str, Any]) -> str:
+    knox = results.get("knox")
+    if knox is None:
+        return ""
+    if knox.verdict != "clustered":
+        return f"None beyond chance were found. {knox.reading}"
+    figure = knox.headline.split("(", 1)[1].rsplit(", p", 1)[0]
+    return (
+        f"Yes: incidents close in space tend to be close in time. There are {figure} "
+        f"({p_text(knox.pvalue)})."
+    )
 
 
 def _agreement(
@@ -254,10 +279,20 @@ def _agreement(
     if i.verdict == c.verdict:
         text = f"{geary} agrees with Moran's I."
     else:
-        finds = "finds no pattern" if c.verdict == "no pattern" else f"says {c.verdict}"
+        finds = "finds no pattern" if c.verdict == NO_PATTERN else f"says {c.verdict}"
         text = (
             f"{geary} {finds}, unlike Moran's I. I follows broad highs and lows. C follows the "
             "differences between next-door neighbours, so a few sharp contrasts can sway it."
+        )
+    nearest = results.get("nearest_neighbor")
+    if (
+        study.mode != VALUES
+        and nearest
+        and (i.verdict, nearest.verdict) == (NO_PATTERN, "clustered")
+    ):
+        text += (
+            f" Both compare one {study.noun} with the next, so they miss clusters that fit inside "
+            f"a {study.noun}, which the nearest-neighbour test finds."
         )
     return f"{text} {_hot_or_cold(i, g)}".strip()
 

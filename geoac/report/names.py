@@ -23,14 +23,19 @@ def zone_names(layer: gpd.GeoDataFrame, chosen: Any, taken: set[Any], notes: Not
 
     def best(pattern: re.Pattern[str], least: float) -> Any:
         fits = [name for name in distinct if pattern.search(str(name)) and distinct[name] >= least]
-        return max(fits, key=distinct.__getitem__, default=None)
+        # A portal's own row id is unique too, but means nothing to a reader.
+        return min(fits, key=lambda name: (_is_serial(name), -distinct[name]), default=None)
 
     code = best(_CODE, 0.9)
     if chosen is not None:
         column = require_column(layer, chosen)
     else:
-        texts = (n for n in distinct if distinct[n] >= 0.9 and layer[n].dtype.kind not in "iuf")
-        column = best(_NAME, 0.3) or code or next(texts, None)
+        texts = (
+            n
+            for n in distinct
+            if distinct[n] >= 0.9 and layer[n].dtype.kind not in "iuf" and not _is_serial(n)
+        )
+        column = best(_NAME, 0.3) or (None if _is_serial(code) else code) or next(texts, code)
         if column is not None:
             notes.add(f'Rows are named by "{column}". Choose another column with names=.')
     ids = _text(layer.index.to_series(index=layer.index))
@@ -38,7 +43,13 @@ def zone_names(layer: gpd.GeoDataFrame, chosen: Any, taken: set[Any], notes: Not
         return "row " + ids if layer.index.dtype.kind in "iu" else ids
     names = _text(layer[column]).where(layer[column].notna(), "row " + ids)
     apart = "row " + ids if code in (None, column) else _text(layer[code])
-    return names.where(~names.duplicated(keep=False), names + " (" + apart + ")")
+    names = names.where(~names.duplicated(keep=False), names + " (" + apart + ")")
+    # A bare number says little in a sentence.
+    return f"{column} " + names if names.str.match(r"\d").all() else names
+
+
+def _is_serial(column: Any) -> bool:
+    return bool(re.search(r"^_|^(object|global|uu|gu|f|ogc_f)?id$", str(column), re.IGNORECASE))
 
 
 def _could_name(column: pd.Series) -> bool:

@@ -46,6 +46,8 @@ def kind_asked(request: Request, default: str | None) -> str | None:
                 f'weights="{asked}" is neither a file nor a kind of weights. Use a GAL, GWT or SWM '
                 f"file, or one of: {', '.join(KINDS)}."
             )
+    if (request.weights_id or request.binary) and (kind is not None or not is_path(asked)):
+        raise GeoacError("weights_id= and binary= are for a weights file. Name one with weights=.")
     if unused := [name for name in given if name not in KINDS.get(str(kind), ())]:
         raise GeoacError(
             f"{listed_options(unused)} cannot be used with {kind or 'ready-made'} weights. Leave "
@@ -64,7 +66,7 @@ def build(layer: gpd.GeoDataFrame, request: Request, area: Any, cells: bool) -> 
     if kind is not None:
         found = of_kind(kind, layer, request, area, cells)
     elif is_path(request.weights):
-        found = weights.read(request.weights, layer)
+        found = weights.read(request.weights, layer, request.weights_id, binary=request.binary)
     else:
         found = as_weights(request.weights)
         if found.n > len(layer):

@@ -131,6 +131,8 @@ def _chapters(analysis: "Analysis") -> dict[str, list[Section]]:
 
 def _section(key: str, result: Result, study: Study) -> Section:
     shown = result._shown()
+    if key.endswith("correlogram") and study.frame.has_crs:
+        shown = shown.rename(columns={"lower": "from (m)", "upper": "to (m)"})
     if key == "rates.smr":
         shown = shown.set_axis(study.names.loc[shown.index]).rename_axis(study.noun)
     picture = None if key in _NO_CHART else chart(partial(plot, result))

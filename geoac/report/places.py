@@ -65,7 +65,7 @@ def where_text(study: Study, spots: Any) -> str:
     table, text = spot_table(study, spots, "hot"), f"{lie(hot)} in hot spots"
     if study.request.value is None:
         inside = study.layer["count"][spots.table.index[spots.table["label"] == "hot"]].sum()
-        text += f", with {inside / study.n:.0%} of the incidents in {hot / spots.n:.1%} of the"
+        text += f", with {inside / study.n:.1%} of the incidents in {hot / spots.n:.1%} of the"
         text += f" {study.noun}s"
     if study.mode == QUADRATS:
         place, _, incidents = table.iloc[0]

@@ -32,6 +32,8 @@ class Request:
     tolerance: Any = None
     order: int = 1
     standardize: bool | None = None
+    weights_id: str | None = None
+    binary: bool = False
     shape: str = "square"
     size: Any = None
     near: Any = None

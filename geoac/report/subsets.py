@@ -36,7 +36,9 @@ class SubsetResult(Result):
     values: pd.DataFrame = field(metadata=UNLISTED)
 
     def _shown(self) -> pd.DataFrame:
-        return self.table.drop(columns=["z", "geary_pvalue"], errors="ignore")
+        later = [name for name in ("r", "r_pvalue") if name in self.table]
+        shown = self.table.drop(columns=["z", "geary_pvalue", *later], errors="ignore")
+        return shown.join(self.table[later])
 
 
 def compare_subsets(

@@ -10,16 +10,15 @@ from scipy import sparse
 
 from geoac.errors import GeoacError, check_choice, preview
 from geoac.layers.crs import fit_frame
-from geoac.layers.frame import EARTH_RADIUS, LONLAT, Frame, _cut_at_180
+from geoac.layers.frame import EARTH_RADIUS, LONLAT, Frame, cut_at_180
 from geoac.layers.identity import unique_ids
 from geoac.layers.shapes import as_layer, geometries, require_geometry, require_kind
 from geoac.layers.sites import Sites, centres
 from geoac.layers.units import Distance
-from geoac.notes import Notes
+from geoac.notes import Notes, QuietNotes
 from geoac.weights.contacts import Survey, borders, survey, touching
 from geoac.weights.core import Weights, from_links
 from geoac.weights.outlines import trace
-from geoac.weights.quiet import QuietNotes
 from geoac.weights.seams import rough_scale
 from geoac.wording import counted
 
@@ -103,7 +102,7 @@ def _on_the_map(layer: gpd.GeoDataFrame, notes: Notes) -> tuple[gpd.GeoSeries, F
     edges = trace(shapes[wide])
     jumps = np.abs(edges.steps()[:, 0])
     crossing = wide[np.unique(edges.zones[(jumps > 180) & (jumps < 360 - 1e-9)])]
-    shapes[crossing] = _cut_at_180(shapes[crossing])
+    shapes[crossing] = cut_at_180(shapes[crossing])
     frame = Frame(LONLAT, frame.crs, frame.scale, frame.spherical)
     return gpd.GeoSeries(shapes, index=layer.index, crs=LONLAT), frame
 
