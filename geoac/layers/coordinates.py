@@ -32,6 +32,7 @@ _FAMILIES = (
     (False, r"\be\b|(?<=utm)e", r"\bn\b|(?<=utm)n"),
 )
 _PLAIN = re.compile(r"(co(ord[a-z]*)?|point|geo|gps|dd|deg(rees)?|decimal|wgs|84|gcs|utm|pos|map)*")
+_PLACE_NAME = r"loc|geo|point|coord|koord|pos|gps|lat|x ?y"
 _FIGURE = r"[-+]?\d+(?:\.\d+)?"
 _BOTH = rf"(?:^|[(\[])\s*(?P<a>{_FIGURE})°?\s*[,; ]\s*(?P<b>{_FIGURE})°?\s*[)\]]?$"
 _WKT = r"(?i)^(srid=\d+;)?\s*((multi)?(point|linestring|polygon)|geometrycollection)\s*[zm]*\s*\("
@@ -138,6 +139,10 @@ def find_coordinates(table: Table, x: Any, y: Any, crs: CRS | None, notes: Notes
         scored = [score for one in found if (score := _Candidate.of(one, rows, named))]
         if scored:
             best = _best(scored, crs, table.label, notes)
+            if best.form == "both":
+                order = "longitude, latitude" if best.x_first else "latitude, longitude"
+                sure = x is not None or re.search(_PLACE_NAME, _words(best.columns[0]))
+                (notes.add if sure else notes.warn)(f"Read {best.description} as ({order}).")
             if best.form != "pair":
                 return best
             return _pair(table, rows, (*best.columns, best.degrees, True), notes)

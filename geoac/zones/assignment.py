@@ -9,6 +9,7 @@ import shapely
 
 from geoac.engine.blocks import Workers, check_workers, run_blocks
 from geoac.errors import GeoacError, check_choice, preview
+from geoac.layers.area import located_rows
 from geoac.layers.coordinates import places
 from geoac.layers.crs import crs_name
 from geoac.layers.formats.cells import as_arrow
@@ -16,7 +17,6 @@ from geoac.layers.placing import Placement, placement_of, without_overruled
 from geoac.layers.reading import as_clean_layer, open_located
 from geoac.layers.shapes import as_layer, geometries, require_column, require_geometry, require_kind
 from geoac.notes import Notes
-from geoac.wording import counted
 from geoac.zones.lookup import ZoneLookup
 from geoac.zones.streaming import as_stream, as_values, tally_stream
 from geoac.zones.tallies import AGGREGATES, Tally
@@ -175,14 +175,8 @@ def _tally_layer(
             f"{others:,} of {len(points):,} rows are not single points. Each counts once, at its "
             "centroid."
         )
-    located = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
-    if not located.any():
-        raise GeoacError("None of the points has a location. Check the coordinate columns.")
-    if not located.all():
-        notes.warn(
-            f"Left out {counted(int((~located).sum()), 'row')} with no location (ids "
-            f"{preview(ids[~located])})."
-        )
+    if not np.isfinite(xy).all():
+        located = located_rows(points, notes)
         xy, ids, values = xy[located], ids[located], None if values is None else values[located]
     found, placement = _find(points, xy, zones, workers, notes)
     return Tally.of(found, values, ids, len(zones), agg), placement

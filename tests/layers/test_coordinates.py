@@ -72,6 +72,11 @@ def test_one_column_for_both(read, name, form):
     assert_in_chicago(read({name: [form.format(x=x, y=y) for x, y in zip(LON, LAT, strict=True)]}))
 
 
+def test_pairs_of_numbers_under_an_unlikely_name_are_a_warning(read):
+    with pytest.warns(ga.GeoacWarning, match='"range" as \\(latitude, longitude'):
+        read({"id": [1, 2], "range": ["1.5, 2.5", "3.5, 4.5"]})
+
+
 def test_outlines_come_before_their_centres(read):
     boxes = shapely.buffer(shapely.points(LON, LAT), 0.01)
     for outlines in (shapely.to_wkt(boxes), shapely.to_wkb(boxes, hex=True)):

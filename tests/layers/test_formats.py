@@ -133,6 +133,7 @@ def test_a_slip_in_geojson_loses_no_feature(tmp_path, towns, right, slip):
     assert_is_the_towns(ga.read_layer(tmp_path / "a.json"))
 
 
+@pytest.mark.skipif("LIBKML" not in pyogrio.list_drivers(), reason="needs GDAL with LIBKML")
 def test_kml_has_numbers_and_a_declared_encoding(tmp_path):
     (tmp_path / "a.kml").write_text(
         '<?xml version="1.0" encoding="windows-1250"?><kml xmlns="http://www.opengis.net/kml/2.2">'

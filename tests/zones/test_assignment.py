@@ -139,7 +139,9 @@ def test_blank_rows_are_left_out_and_other_shapes_stand_at_their_centroids():
     )
     zones = boxes((0, 0, 1, 1), (1, 0, 2, 1))
     assert zone_positions(cases, zones).tolist() == [-1, 0, -1, 1]
-    assert len(ga.assign(cases, zones).attrs["notes"]) == 2
+    notes = " ".join(ga.assign(cases, zones).attrs["notes"])
+    assert "2 rows with no location (ids 0, 2)" in notes
+    assert "1 of 4 rows are not single points" in notes
 
 
 def test_over_the_180th_meridian():

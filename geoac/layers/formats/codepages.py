@@ -26,6 +26,7 @@ _ENOUGH_BYTES = 2**16
 _GARBLED = re.compile(
     r"[\x80-\x9f\ufffd]|[^\W\d][¡-©«¬®¯±-³¶¸¹»-¿÷ƒ†‡ˆ‰‹›˜™─-▓][^\W\d]|[À-ɏ]{4}"
     r"|[A-Za-z][Ͱ-ۿก-๛]|[Ͱ-ۿก-๛][A-Za-z]|[a-z][À-ÖØ-ÞŒŠŸŽ][a-z]|[ｦ-ﾟ]"
+    r"|[가-힣][一-鿿]|[一-鿿][가-힣]"
 )
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)

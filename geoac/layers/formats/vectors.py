@@ -97,6 +97,11 @@ class Dataset:
         if source.format == "kml":
             target, driver = folder / "layer.kml", ""
             text = re.sub(r"^<\?xml.*?\?>", "", text)
+            if "ExtendedData" in text and "LIBKML" not in pyogrio.list_drivers():
+                self._notes.warn(
+                    f"This build of pyogrio may not read all the columns of {source.label}. If "
+                    "some are missing, upgrade pyogrio."
+                )
         else:
             target, (driver, text) = folder / "layer.json", for_gdal(text)
         target.write_text(text, "utf-8")
