@@ -50,7 +50,7 @@ def test_blank_keys_do_not_match_each_other():
 
 def test_a_workbook_with_a_title_units_and_totals(tmp_path):
     rows = [
-        ["Cases, 2024"],
+        ["Cases, 2024", None],
         ["fips", "cases"],
         [None, "people"],
         [6037, 2],
