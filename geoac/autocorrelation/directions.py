@@ -18,9 +18,10 @@ from geoac.engine.inference import adjust, is_finding, normal_pvalue
 from geoac.errors import GeoacError, check_choice, check_whole
 from geoac.layers.identity import match
 from geoac.layers.shapes import require_column
+from geoac.layers.values import name_of, numbers
 from geoac.notes import Notes
 from geoac.results import ALPHA, Result
-from geoac.weights.alignment import Values, name_of, numbers, usable_rows
+from geoac.weights.alignment import Values, usable_rows
 from geoac.weights.borders import contiguity
 from geoac.weights.compass import Lattice, read_lattice
 from geoac.weights.pairs import Margins, StackedPairs

@@ -177,7 +177,7 @@ def _test_lags(
         room = inference.ROUNDING * rows.total * np.abs(z).max()
         counts = count_extremes(pairs, z, lag, room, options, label)
         greater, less = (
-            inference.counted_pvalue(*counts, options.permutations, tail)
+            inference.counted_pvalue(counts[0], counts[1], options.permutations, tail)
             for tail in ("greater", "less")
         )
     else:

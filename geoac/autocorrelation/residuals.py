@@ -12,8 +12,9 @@ from geoac.autocorrelation.permutation import check_options
 from geoac.autocorrelation.verdicts import Words, index_fields
 from geoac.errors import GeoacError
 from geoac.layers.identity import match
+from geoac.layers.values import numbers, refuse_missing
 from geoac.notes import Notes
-from geoac.weights.alignment import Values, align, numbers, refuse_missing, weights_for
+from geoac.weights.alignment import Values, align, weights_for
 from geoac.weights.core import Weights, WeightsLike
 
 _WORDS = Words(

@@ -68,9 +68,9 @@ def run_test(
 ) -> Any:
     """Unlike the report, a single test never runs fewer simulations to save time."""
     request = study.request
-    runs = {"seed": request.seed, "workers": request.workers}
+    runs: dict[str, Any] = {"seed": request.seed, "workers": request.workers}
     runs |= {} if alternative is None else {"alternative": alternative}
-    simulations = runs | (
+    simulations: dict[str, Any] = runs | (
         {} if request.permutations is None else {"simulations": request.permutations}
     )
     runs |= {} if request.permutations is None else {"permutations": request.permutations}

@@ -45,8 +45,11 @@ def envelope(observed: np.ndarray, simulated: np.ndarray, tail: str, scale: Any 
     # The observed curve helps to set the scales, so under chance it is one curve like the rest.
     curves = np.vstack([seen, runs])
     room = tie_room(seen, runs, scale)
-    centre, spread = curves.mean(axis=0), curves.std(axis=0)
     low, high = np.percentile(curves, [2.5, 97.5], axis=0)
+    # Clipping keeps a strong pattern from widening its own envelope.
+    clipped = np.clip(curves, low, high)
+    centre, spread = clipped.mean(axis=0), clipped.std(axis=0)
+    spread = np.where(spread > room, spread, curves.std(axis=0))
     # The floor serves steps with so few pairs that nearly every run gives one value.
     up, down = np.maximum(high - centre, spread), np.maximum(centre - low, spread)
     varies = spread > room

@@ -16,7 +16,7 @@ def shuffled_columns(values: np.ndarray, key: np.uint64, runs: range) -> np.ndar
     Its width is rounded up to whole vectors. Within a job, the next call overwrites it.
     """
     table = scratch("shuffled", (len(values), -(-len(runs) // WIDTH) * WIDTH))
-    _fill(np.require(values, float, "CW"), key, runs.start, table)
+    _fill(np.require(values, float, ["C", "W"]), key, runs.start, table)
     return table
 
 

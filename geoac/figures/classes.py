@@ -9,7 +9,7 @@ import pandas as pd
 
 from geoac.errors import GeoacError, check_number, check_whole, preview
 from geoac.figures.style import SERIES
-from geoac.weights.alignment import numbers
+from geoac.layers.values import numbers
 from geoac.wording import number
 
 NO_DATA_COLOUR = "#BDBDBD"

@@ -12,7 +12,7 @@ import shapely
 
 from geoac.errors import GeoacError
 from geoac.figures.canvas import draw_shapes, finish_map, map_frame, polygon_paths, simple_parts
-from geoac.figures.maps import _values, choropleth
+from geoac.figures.maps import choropleth, mapped_values
 from geoac.figures.style import INK, literal
 from geoac.layers.area import given_area
 from geoac.layers.shapes import is_blank, kind_of
@@ -77,7 +77,7 @@ def draw_diagram(
         draw_shapes(ax, shapes, "#F4F4F4", linewidths=0)
         finish_map(ax, unit)
     else:
-        colours = _values(cells, column)
+        colours = mapped_values(cells, column)
         if by_ratio and scheme is None and k is None:
             colours = pd.cut(colours, _RATIO_EDGES, labels=_RATIO_LABELS)
             options.setdefault("palette", "RdBu_r")

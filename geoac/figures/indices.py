@@ -100,7 +100,7 @@ def draw_each(result: Any, ax: Axes) -> None:
     for verdict, colour in colours.items():
         if (some := (table["verdict"] == verdict).to_numpy()).any():
             ax.barh(rows[some], table["moran"][some], color=colour, label=verdict)
-    names = table["weights"] if "weights" in table else table.index
+    names = table.get("weights", table.index)
     ax.set_yticks(rows, [literal(preview([name])) for name in names], fontsize=8)
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.axvline(0, color=INK, linewidth=0.6)

@@ -75,7 +75,7 @@ def choropleth(
     layer = as_layer(layer)
     in_a_row = isinstance(column, list) and all(isinstance(name, str) for name in column)
     in_a_row = in_a_row and len(column) > 0 and (len(column) != len(layer) or column[0] in layer)
-    columns = [_values(layer, one) for one in (column if in_a_row else [column])]
+    columns = [mapped_values(layer, one) for one in (column if in_a_row else [column])]
     pooled = pd.concat(columns, ignore_index=True).rename(columns[0].name)
     classes = classify(pooled, scheme, k, midpoint, palette)
     frame, unit = map_frame(layer)
@@ -108,11 +108,11 @@ def draw_incidents(xy: np.ndarray, area: StudyArea, ax: Axes) -> None:
     """Points of the area's plane as dots, inside its outline."""
     draw_shapes(ax, np.array([area.shape]), "#F4F2EC", linewidths=0.6, edgecolors=INK)
     size = float(np.clip(4000 / len(xy), 0.3, 12))
-    ax.scatter(*xy.T, s=size, color=OBSERVED, alpha=0.7, linewidths=0, zorder=3)
+    ax.scatter(xy[:, 0], xy[:, 1], s=size, color=OBSERVED, alpha=0.7, linewidths=0, zorder=3)
     finish_map(ax, 1.0 if area.frame.has_crs and not area.frame.spherical else None)
 
 
-def _values(layer: gpd.GeoDataFrame, column: Any) -> pd.Series:
+def mapped_values(layer: gpd.GeoDataFrame, column: Any) -> pd.Series:
     if column is None:
         raise GeoacError('Say which column to map, as in choropleth(layer, "count").')
     if np.ndim(column) == 0:

@@ -10,8 +10,8 @@ import shapely
 from shapely.affinity import scale
 
 from geoac.errors import GeoacError, preview
-from geoac.layers.crs import crs_name, fit_frame
-from geoac.layers.frame import LONLAT, Frame, reproject, unit_vectors
+from geoac.layers.crs import WORLD_EQUAL_AREA, crs_name, fit_frame
+from geoac.layers.frame import EARTH_RADIUS, LONLAT, Frame, reproject, unit_vectors
 from geoac.layers.shapes import as_layer, geometries, is_blank, require_kind
 from geoac.layers.sites import Sites, centres
 from geoac.layers.strays import distances_from_middle, find_strays
@@ -187,14 +187,17 @@ def _around(xy: np.ndarray, frame: Frame, kind: str | None, notes: Notes) -> Stu
             f"no area. {_GIVE_AREA}"
         )
     _check_outermost(xy, hull, notes)
+    if kind is None:
+        # Ripley and Rasson (1977): the hull of random points falls short of their area by this.
+        corners = min(len(hull.exterior.coords) - 1, len(xy) - 1)
+        factor = 1 / np.sqrt(1 - corners / len(xy))
+        shape = scale(hull, factor, factor, origin="centroid")
+    if frame.spherical:
+        shape = shape.intersection(_world(frame))
     if kind is not None:
         name = "the points' bounding box" if kind == "bbox" else "the points' convex hull"
         return StudyArea(shape, frame, name, estimated=True)
 
-    # Ripley and Rasson (1977): the hull of random points falls short of their area by this much.
-    corners = min(len(hull.exterior.coords) - 1, len(xy) - 1)
-    factor = 1 / np.sqrt(1 - corners / len(xy))
-    shape = scale(hull, factor, factor, origin="centroid")
     note = (
         "No study area was given, so it is the points' convex hull, enlarged by the Ripley-Rasson "
         f"factor of {factor:.3f} to {frame.area_text(shape.area)}. Ground in it where no point "
@@ -202,6 +205,16 @@ def _around(xy: np.ndarray, frame: Frame, kind: str | None, notes: Notes) -> Stu
     )
     notes.add(note)
     return StudyArea(shape, frame, "the points' enlarged convex hull", True, (note,))
+
+
+def _world(frame: Frame) -> shapely.Geometry:
+    """An area drawn around points all over the globe can run off the edge of their projection."""
+    if "Azimuthal" in frame.crs.coordinate_operation.method_name:  # type: ignore[union-attr]
+        return shapely.Point(0, 0).buffer(1.99 * EARTH_RADIUS, 64)
+    if frame.crs != WORLD_EQUAL_AREA:
+        return shapely.box(-1e9, -1e9, 1e9, 1e9)
+    corners = np.array([[-180, -90], [180, 90.0]])
+    return shapely.box(*frame.forward_xy(corners, LONLAT).ravel() * (1 - 1e-9))
 
 
 def _hull(xy: np.ndarray) -> shapely.Geometry:
@@ -217,5 +230,5 @@ def _check_outermost(xy: np.ndarray, hull: shapely.Geometry, notes: Notes) -> No
     if _hull(xy[inner]).area < 0.6 * hull.area:
         notes.warn(
             f"The study area owes over 40% of its size to the outermost {counted(few, 'point')}, "
-            f"which will make the rest look clustered. {_GIVE_AREA}"
+            f"and results that depend on the area will too. {_GIVE_AREA}"
         )

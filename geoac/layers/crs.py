@@ -19,7 +19,7 @@ from geoac.notes import Notes
 
 KEEP_WITHIN = 0.005
 PLANE_WITHIN = 0.01
-_WORLD_EQUAL_AREA = "EPSG:6933"
+WORLD_EQUAL_AREA = "EPSG:6933"
 
 
 def project(layer: gpd.GeoDataFrame, crs: Any = None) -> gpd.GeoDataFrame:
@@ -120,7 +120,7 @@ def fit_frame(layer: gpd.GeoDataFrame | gpd.GeoSeries, notes: Notes) -> Frame:
     if len(strays) and _is_true(crs, xy[body]):
         target = crs
     else:
-        target = _local_crs(centre) if reach > 0 else CRS(_WORLD_EQUAL_AREA)
+        target = _local_crs(centre) if reach > 0 else CRS(WORLD_EQUAL_AREA)
     if spherical:
         notes.add(
             "No plane is true to 1% over this layer, so distances are on the sphere. Areas and "

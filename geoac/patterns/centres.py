@@ -17,9 +17,9 @@ from geoac.layers.identity import match
 from geoac.layers.shapes import as_layer, require_column
 from geoac.layers.sites import Sites, locate
 from geoac.layers.strays import find_strays
+from geoac.layers.values import name_of, numbers, refuse_missing
 from geoac.notes import Notes
 from geoac.results import UNLISTED, Result
-from geoac.weights.alignment import name_of, numbers, refuse_missing
 from geoac.wording import counted
 
 _AXES = ("north-south", "northeast-southwest", "west-east", "northwest-southeast")

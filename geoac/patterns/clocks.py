@@ -10,8 +10,8 @@ import pandas as pd
 
 from geoac.errors import GeoacError, check_number
 from geoac.layers.times import parse_times
+from geoac.layers.values import name_of, numbers
 from geoac.notes import Notes
-from geoac.weights.alignment import name_of, numbers
 from geoac.wording import number
 
 DAY = 86_400.0

@@ -17,9 +17,9 @@ from geoac.errors import GeoacError, preview
 from geoac.layers.crs import fit_frame
 from geoac.layers.shapes import kind_of, require_column, require_geometry
 from geoac.layers.units import length_text
+from geoac.layers.values import numbers, refuse_missing
 from geoac.limits import check_limit
 from geoac.notes import Notes
-from geoac.weights.alignment import numbers, refuse_missing
 from geoac.wording import counted
 
 _MOST_OVERLAPS = 200_000

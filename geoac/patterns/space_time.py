@@ -20,13 +20,13 @@ from geoac.layers.area import located_rows
 from geoac.layers.identity import match
 from geoac.layers.shapes import as_layer, require_column
 from geoac.layers.sites import Sites, locate
+from geoac.layers.values import refuse_missing
 from geoac.limits import check_limit
 from geoac.notes import Notes
 from geoac.patterns.chance import checked_runs, distinct_places, require_points
 from geoac.patterns.clocks import Clock, parsed
 from geoac.patterns.near_repeats import Incidents, permutation_variance
 from geoac.results import ALPHA, UNLISTED, IndexResult
-from geoac.weights.alignment import refuse_missing
 from geoac.wording import counted, number, p_text
 
 _MOST_CELLS = 2500

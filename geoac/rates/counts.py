@@ -8,8 +8,9 @@ import pandas as pd
 
 from geoac.errors import GeoacError, check_choice, preview
 from geoac.layers.identity import id_order, match, unique_ids
+from geoac.layers.values import numbers
 from geoac.notes import Notes
-from geoac.weights.alignment import Values, numbers
+from geoac.weights.alignment import Values
 from geoac.weights.core import Weights
 from geoac.wording import counted
 

@@ -8,10 +8,11 @@ from scipy.special import i0e, i1e
 
 from geoac.errors import GeoacError, check_choice, preview
 from geoac.layers.identity import id_order, match
+from geoac.layers.values import name_of, numbers, refuse_missing
 from geoac.notes import Notes
 from geoac.rates.counts import ids_of, refuse_negative
 from geoac.results import Result
-from geoac.weights.alignment import Values, name_of, numbers, refuse_missing
+from geoac.weights.alignment import Values
 from geoac.wording import counted, number
 
 

@@ -216,7 +216,7 @@ def _without_other_options(text: str) -> str:
 
 def _with_results(study: Study, results: dict[str, Any]) -> tuple[gpd.GeoDataFrame, dict[str, str]]:
     """The layer with each row's results, and what each new column ended up being called."""
-    added = {}
+    added: dict[str, Any] = {}
     if "rates.smr" in results:
         table = results["rates.smr"].table
         added |= {"expected": table["expected"]} if study.request.population else {}

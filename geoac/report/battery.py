@@ -19,6 +19,7 @@ from geoac.autocorrelation.sensitivity import grid_sensitivity
 from geoac.engine.streams import generator
 from geoac.errors import GeoacError
 from geoac.layers.times import Times, parse_times
+from geoac.layers.values import numbers
 from geoac.notes import unheard
 from geoac.patterns.nearest import nearest_neighbor
 from geoac.patterns.quadrat_counts import quadrat_test
@@ -30,7 +31,6 @@ from geoac.report.robustness import weights_sensitivity
 from geoac.report.selection import subset_labels
 from geoac.report.study import QUADRATS, VALUES, ZONES, Study
 from geoac.report.subsets import compare_subsets
-from geoac.weights.alignment import numbers
 from geoac.wording import round_down
 
 _MOST_FOR_RIPLEY = 10_000
@@ -164,7 +164,9 @@ class Battery:
         return rates.moran(study.values, study.base, study.weights, **self.index_options)
 
     def rates_smr(self) -> Any:
-        base = {"population" if self.request.population else "expected": self.study.base}
+        base: dict[str, Any] = {
+            "population" if self.request.population else "expected": self.study.base
+        }
         runs = self.effort.runs("the test of the SMRs", 100 * len(self.study.layer))
         options = {"simulations": runs, "missing": self.request.missing, **self.common}
         return rates.smr(self.study.values, **base, **options)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from geoac.figures.classes import Classes, classify
 from geoac.figures.web import Atlas, packed_texts
+from geoac.layers.values import numbers
 from geoac.report.study import QUADRATS
-from geoac.weights.alignment import numbers
 from geoac.wording import number
 
 if TYPE_CHECKING:

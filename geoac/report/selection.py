@@ -137,7 +137,7 @@ def _by_period(period: str, times: Times) -> pd.Series:
     if period == "month":
         codes, names = when.month - 1, _MONTHS.split()
     elif period == "weekday" and not times.month_only:
-        codes, names = when.weekday, _WEEKDAYS.split()
+        codes, names = when.day_of_week, _WEEKDAYS.split()
     elif period == "daynight" and times.has_clock:
         codes, names = (when.hour + 18) % 24 // 12, ["day", "night"]
     else:

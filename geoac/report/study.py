@@ -19,6 +19,7 @@ from geoac.layers.area import Pattern, StudyArea, given_area, pattern
 from geoac.layers.crs import fit_frame
 from geoac.layers.frame import Frame
 from geoac.layers.shapes import kind_of, require_column, require_kind
+from geoac.layers.values import numbers
 from geoac.notes import Notes, QuietNotes
 from geoac.rates.adjusted_moran import standardized_rates
 from geoac.report import neighbours
@@ -26,7 +27,7 @@ from geoac.report.inputs import read_inputs
 from geoac.report.names import zone_names
 from geoac.report.request import Request, is_path
 from geoac.report.selection import matching
-from geoac.weights.alignment import numbers, usable_rows
+from geoac.weights.alignment import usable_rows
 from geoac.weights.core import Weights
 from geoac.zones.assignment import assign
 from geoac.zones.grids import Grid, index_values, lay_grid

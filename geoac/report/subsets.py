@@ -10,12 +10,12 @@ from geoac.autocorrelation.directions import directional
 from geoac.autocorrelation.indices import geary, moran
 from geoac.engine.inference import adjust
 from geoac.errors import GeoacError
+from geoac.layers.values import numbers
 from geoac.notes import Notes, QuietNotes, unheard
 from geoac.patterns.nearest import nearest_neighbor
 from geoac.rates.adjusted_moran import standardized_rates
 from geoac.report.study import QUADRATS, VALUES, Study
 from geoac.results import ALPHA, UNLISTED, Result
-from geoac.weights.alignment import numbers
 from geoac.wording import counted, listed, number
 from geoac.zones.assignment import assign
 from geoac.zones.grids import index_values

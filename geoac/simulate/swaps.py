@@ -12,8 +12,9 @@ from geoac.engine.progress import Progress
 from geoac.engine.streams import generator, resolve_seed, start, stream_key, uniform
 from geoac.errors import check_choice, check_number
 from geoac.layers.identity import match, positions
+from geoac.layers.values import numbers, refuse_missing
 from geoac.notes import Notes
-from geoac.weights.alignment import Values, align, numbers, refuse_missing, weights_for
+from geoac.weights.alignment import Values, align, weights_for
 from geoac.weights.core import WeightsLike
 
 _NAMES = {"moran": "Moran's I", "geary": "Geary's C"}

@@ -10,6 +10,7 @@ from geoac.errors import GeoacError, check_choice, preview
 from geoac.layers.identity import id_order, match, unique_ids
 from geoac.layers.shapes import as_layer
 from geoac.layers.sites import Sites, locate
+from geoac.layers.values import name_of, numbers, quoted, refuse_missing
 from geoac.notes import Notes
 from geoac.weights.core import Weights, WeightsLike, as_weights, has_ids
 from geoac.wording import counted
@@ -82,7 +83,7 @@ def usable_rows(column: pd.Series, missing: str, notes: Notes) -> np.ndarray:
         refuse_missing(column, "Check the column." if absent.all() else remedy)
     elif absent.any():
         notes.warn(
-            f"Dropped {absent.sum():,} of {len(column):,} rows with no value of {_quoted(column)} "
+            f"Dropped {absent.sum():,} of {len(column):,} rows with no value of {quoted(column)} "
             f"(ids {preview(column.index[absent])}), and their links."
         )
     order = id_order(column.index)
@@ -90,54 +91,6 @@ def usable_rows(column: pd.Series, missing: str, notes: Notes) -> np.ndarray:
     _check_variation(column, column.to_numpy()[rows])
     _check_slivers(column, notes)
     return rows
-
-
-def refuse_missing(column: pd.Series, remedy: str) -> None:
-    absent = column.isna().to_numpy()
-    if absent.any():
-        raise GeoacError(
-            f"{absent.sum():,} of {len(column):,} values of {_quoted(column)} are missing (ids "
-            f"{preview(column.index[absent])}). {remedy}"
-        )
-
-
-def numbers(column: pd.Series) -> pd.Series:
-    """The column as floats, with NaN for what is missing."""
-    if column.dtype.kind in "mMc" or column.dtype.name == "geometry":
-        raise GeoacError(
-            f"The values of {_quoted(column)} are of type {column.dtype}. Use a column of numbers."
-        )
-    parsed = column
-    if column.dtype.kind not in "biuf":
-        cells = column.astype(object)
-        blank = cells.isna() | (cells.astype(str).str.strip() == "")
-        parsed = pd.to_numeric(cells.mask(blank), errors="coerce")
-        text = (parsed.isna() & ~blank).to_numpy()
-        if text.any():
-            raise GeoacError(
-                f"{text.sum():,} of {len(column):,} values of {_quoted(column)} are text, not "
-                f"numbers ({preview(map(repr, dict.fromkeys(map(str, cells[text]))))}; ids "
-                f"{preview(column.index[text])}). Correct them, choose another column, or test "
-                "classes with join_counts."
-            )
-    floats = parsed.to_numpy(dtype=float, na_value=np.nan)
-    if (endless := np.isinf(floats)).any():
-        raise GeoacError(
-            f"{endless.sum():,} values of {_quoted(column)} are infinite (ids "
-            f"{preview(column.index[endless])}), perhaps from a division by zero. Correct them, or "
-            "make them missing."
-        )
-    found = pd.Series(floats, index=column.index, name=column.name)
-    found.attrs = column.attrs
-    return found
-
-
-def name_of(column: pd.Series) -> str:
-    return "the values" if column.name is None else str(column.name)
-
-
-def _quoted(column: pd.Series) -> str:
-    return "the data" if column.name is None else f'"{column.name}"'
 
 
 def _check_variation(column: pd.Series, values: np.ndarray) -> None:
@@ -148,7 +101,7 @@ def _check_variation(column: pd.Series, values: np.ndarray) -> None:
         constant = len(pd.unique(values)) == 1
     if constant:
         raise GeoacError(
-            f"There is no variation in {_quoted(column)}: all {len(values):,} values are "
+            f"There is no variation in {quoted(column)}: all {len(values):,} values are "
             f"{values[0]}, so there is no pattern to test. Choose a column that varies."
         )
 

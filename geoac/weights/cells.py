@@ -6,13 +6,13 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from geoac import limits
 from geoac.errors import check_choice, preview
 from geoac.layers.area import Area
 from geoac.layers.identity import unique_ids
 from geoac.layers.shapes import as_layer
 from geoac.notes import Notes
 from geoac.weights.core import Weights, from_links
+from geoac.weights.places import shared_links
 from geoac.wording import counted
 from geoac.zones.tessellation.borders import Borders, find_borders
 from geoac.zones.tessellation.places import Places, find_places
@@ -60,13 +60,17 @@ def thiessen(layer: Any, *, area: Area = None, weight: str = "binary") -> Weight
     edges = sparse.csr_array(
         (lengths[shared], (borders.light[shared], borders.heavy[shared])), shape=(len(places),) * 2
     )
-    links = _between_rows(edges + edges.T, places, len(layer), notes)
+    longest = (edges + edges.T).max(axis=1).toarray().ravel()
+    longest[longest == 0] = np.sqrt(places.area.size)
+    links = shared_links(edges, places.place, notes, together=longest)
     if len(places.rows) < len(layer):
         absent = layer.index.delete(places.rows)
         notes.add(f"Rows that were left out have no cell, and are islands (ids {preview(absent)}).")
     values = links.data if weight == "boundary" else 1.0
     rule = "Thiessen neighbours" + " by shared boundary" * (weight == "boundary")
-    return from_links(layer, links.row, links.col, values, rule=rule, notes=notes)
+    return from_links(
+        layer, places.rows[links.row], places.rows[links.col], values, rule=rule, notes=notes
+    )
 
 
 def _corners(borders: Borders, notes: Notes) -> np.ndarray:
@@ -99,31 +103,3 @@ def _lengths_inside(borders: Borders, places: Places) -> np.ndarray:
     along = shapely.intersection(lines[cut], area.boundary)
     lengths[cut] = shapely.length(pieces) - shapely.length(along)
     return lengths
-
-
-def _between_rows(
-    edges: sparse.csr_array, places: Places, n: int, notes: Notes
-) -> sparse.coo_array:
-    """Links between rows from the edges between their places."""
-    crowds = np.bincount(places.place).astype(float)
-    total = crowds @ ((edges > 0) @ crowds) + crowds @ (crowds - 1)
-    remedy = (
-        f"Up to {crowds.max():,.0f} points share one place, and each neighbours all the others. "
-        "Keep one row per place, with their count or mean, or use weights.knn."
-    )
-    limits.check_limit(total, limits.STORED_LINKS, "stored links", remedy)
-    if crowds.max() > 1:
-        notes.add(
-            f"{crowds[crowds > 1].sum():,.0f} of {n:,} points are at the same place as another. "
-            "They share a cell and its neighbours, and neighbour each other."
-        )
-        longest = edges.max(axis=1).toarray().ravel()
-        longest[longest == 0] = np.sqrt(places.area.size)
-        edges = edges + sparse.diags_array(longest * (crowds > 1))
-    members = sparse.csr_array(
-        (np.ones(len(places.rows)), (places.rows, places.place)), shape=(n, len(places))
-    )
-    links = sparse.coo_array(members @ edges @ members.T)
-    links.data[links.row == links.col] = 0
-    links.eliminate_zeros()
-    return links

@@ -15,6 +15,7 @@ from scipy import sparse
 from geoac import limits
 from geoac.errors import GeoacError, check_whole, preview
 from geoac.layers.identity import match, positions, unique_ids
+from geoac.layers.values import numbers, refuse_missing
 from geoac.notes import Notes
 from geoac.weights.orders import shells
 from geoac.weights.pairs import Links
@@ -107,8 +108,6 @@ class Weights:
 
         An island's lag is 0.
         """
-        from geoac.weights.alignment import numbers, refuse_missing
-
         column = numbers(match(values, self.ids, self._array_shape))
         refuse_missing(column, "Fill them, or leave those rows out with subset().")
         lagged = self._pairs.lag(column.to_numpy()[:, np.newaxis])[:, 0]
@@ -163,8 +162,9 @@ class Weights:
         rows, columns = np.r_[links.row, alone], np.r_[links.col, alone]
         order = np.lexsort((columns, rows))
         ids = self.ids.to_flat_index()
-        index = pd.MultiIndex.from_arrays(
-            [ids[rows[order]], ids[columns[order]]], names=["focal", "neighbor"]
+        # A Graph's matrix follows the order of the levels, so they must be the ids as they stand.
+        index = pd.MultiIndex(
+            [ids, ids], [rows[order], columns[order]], names=["focal", "neighbor"]
         )
         weights = pd.Series(np.r_[links.data, np.zeros(len(alone))][order], index, name="weight")
         return Graph(weights, transformation="R" if self._standardized else "O", is_sorted=True)

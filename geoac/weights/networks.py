@@ -15,8 +15,8 @@ from geoac.layers.frame import LONLAT, Frame, reproject
 from geoac.layers.shapes import as_layer, require_column, require_geometry, require_kind
 from geoac.layers.sites import centres
 from geoac.layers.units import Distance
+from geoac.layers.values import numbers, refuse_missing
 from geoac.notes import Notes
-from geoac.weights.alignment import numbers, refuse_missing
 from geoac.weights.core import Weights, from_links
 from geoac.weights.places import distinct_places, shared_links
 from geoac.weights.seams import most_bend, rounding_room

@@ -18,21 +18,29 @@ def distinct_places(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 
 
 def shared_links(
-    half: sparse.csr_array, place_of: np.ndarray, notes: Notes, *, together: bool = True
+    half: sparse.csr_array,
+    place_of: np.ndarray,
+    notes: Notes,
+    *,
+    together: np.ndarray | float = 1.0,
 ) -> sparse.coo_array:
     """Links between rows, from links between places that are given one way.
 
-    With `together`, rows at the same place also neighbour each other.
+    `together` is the weight between rows at the same place, for all places or for each.
     """
     counts, n = np.bincount(place_of), len(place_of)
-    matrix = half + half.T + together * sparse.eye_array(len(counts))
-    needed = counts @ ((matrix != 0) @ counts.astype(float)) - together * n
-    remedy = "Merge the rows that are at the same place, or use k nearest neighbours (knn)."
+    own = np.broadcast_to(np.asarray(together, dtype=float), len(counts))
+    matrix = half + half.T + sparse.diags_array(own)
+    needed = counts @ ((matrix != 0) @ counts.astype(float)) - counts @ (own > 0)
+    remedy = (
+        f"Up to {counts.max():,} points share one place. Keep one row per place, with their count "
+        "or mean, or use k nearest neighbours (knn)."
+    )
     limits.check_limit(needed, limits.STORED_LINKS, "stored links", remedy)
     if shared := counts[counts > 1].sum():
         notes.add(
             f"{shared:,} of {n:,} rows are at the same place as another, and share its neighbours."
-            + " They also neighbour each other." * together
+            + " They also neighbour each other." * bool(own.any())
         )
     members = sparse.csr_array((np.ones(n), (np.arange(n), place_of)), shape=(n, len(counts)))
     links = sparse.coo_array(members @ matrix @ members.T)

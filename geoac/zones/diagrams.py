@@ -11,6 +11,7 @@ from geoac.errors import GeoacError, check_choice, preview
 from geoac.layers.area import Area
 from geoac.layers.identity import match
 from geoac.layers.shapes import as_layer, require_column
+from geoac.layers.values import numbers, refuse_missing
 from geoac.notes import Notes
 from geoac.wording import counted
 from geoac.zones.tessellation.faces import cell_polygons
@@ -109,11 +110,8 @@ def _column(layer: gpd.GeoDataFrame, values: Any) -> pd.Series:
     # A layer's own column needs no matching, even if its ids repeat.
     own = isinstance(values, pd.Series) and values.index.equals(layer.index)
     column = values if own else match(values, layer.index)
-    if column.dtype.kind in "mMc" or column.dtype.name == "geometry":
-        raise GeoacError(f"Values of type {column.dtype} cannot be weights. Use numbers.")
-    floats = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
-    _refuse(column, column.isna(), "missing", "Fill them, or leave those rows out.")
-    _refuse(column, ~np.isfinite(floats), "not finite numbers", "Correct them.")
+    floats = numbers(column)
+    refuse_missing(floats, "Fill them, or leave those rows out.")
     return floats
 
 
@@ -146,7 +144,7 @@ def _refuse(column: pd.Series, bad: Any, problem: str, remedy: str) -> None:
     bad = np.asarray(bad)
     if bad.any():
         name = "" if column.name is None else f' of "{column.name}"'
-        found = "" if problem == "missing" else f"{preview(dict.fromkeys(column[bad]))}; "
+        found = f"{preview(dict.fromkeys(column[bad]))}; "
         raise GeoacError(
             f"{bad.sum():,} of {len(column):,} values{name} are {problem} ({found}ids "
             f"{preview(column.index[bad])}). {remedy}"

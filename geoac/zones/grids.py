@@ -15,7 +15,7 @@ from geoac.layers.frame import Frame
 from geoac.layers.units import Distance
 from geoac.notes import Notes
 from geoac.wording import counted
-from geoac.zones.outlines import on_the_map, record_outline
+from geoac.zones.outlines import record_outline
 from geoac.zones.tilings import SHAPES, UNIT_AREA, Cover, Tiling, cover, turned
 
 # A cell with less of itself in the study area has too unsteady a density to enter an index.
@@ -61,7 +61,7 @@ def quadrats(
     """
     notes = Notes()
     check_choice("shape", shape, SHAPES)
-    found = on_the_map(pattern(points, area, notes), notes)
+    found = pattern(points, area, notes)
     width = cell_size(found, shape, size, notes)
     shift = _shift(offset, found.area.frame)
     grid = lay_grid(found, shape, width, check_number("angle", angle), shift)

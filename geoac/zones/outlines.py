@@ -6,7 +6,6 @@ test that holds the corners still and moves the rest is therefore exact.
 """
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ import pandas as pd
 import shapely
 
 from geoac.layers.area import Pattern
-from geoac.notes import Notes
 from geoac.zones.tilings import Cover, Tiling, cover, turned
 
 
@@ -31,19 +29,6 @@ def outline(found: Pattern) -> tuple[shapely.Geometry, np.ndarray]:
         if _same(hull.area, area.size) or _same(enlarged, area.size):
             return hull, corners
     return area.shape, np.empty((0, 2))
-
-
-def on_the_map(found: Pattern, notes: Notes) -> Pattern:
-    """The pattern, in its plain hull if the enlarged one runs off the edge of the world."""
-    area, frame = found.area, found.area.frame
-    if not (area.estimated and frame.spherical):
-        return found
-    xy = shapely.get_coordinates(area.shape)
-    if np.allclose(frame.forward_xy(frame.back_xy(xy)), xy, atol=100):
-        return found
-    notes.add("That area would run off the edge of the world, so the plain hull is used instead.")
-    hull = shapely.convex_hull(shapely.linestrings(found.sites.xy))
-    return replace(found, area=replace(area, shape=hull, name="the points' convex hull"))
 
 
 def record_outline(found: Pattern, tiling: Tiling, cells: Cover) -> dict[str, Any] | None:

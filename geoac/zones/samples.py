@@ -13,7 +13,6 @@ from geoac.layers.units import Distance
 from geoac.limits import QUADRATS, check_limit
 from geoac.notes import Notes
 from geoac.zones.grids import cell_size, density
-from geoac.zones.outlines import on_the_map
 from geoac.zones.tilings import UNIT_AREA, Tiling
 from geoac.zones.uniform import Sampler
 
@@ -58,7 +57,7 @@ def random_quadrats(
     most = QUADRATS // (20 if shape == "circle" else 1)
     check_limit(n, most, "quadrats", "Ask for fewer.")
     fresh, seed = seed is None, resolve_seed(seed)
-    found = on_the_map(pattern(points, area, notes), notes)
+    found = pattern(points, area, notes)
     frame, width = found.area.frame, cell_size(found, shape, size, notes)
     shapes = _placed(_ring(shape) * width, n, found.area, seed, notes)
     if fresh:

@@ -201,7 +201,7 @@ def test_the_layers_own_weight_column_is_kept(layer):
         ([1, np.nan], None, "missing .ids 1"),
         ([1, 0], None, 'zero or negative.*transform="moran"'),
         ([1, -2], "geary", "zero or negative"),
-        ([1, np.inf], "moran", "not finite numbers"),
+        ([1, np.inf], "moran", "infinite"),
         ([1, "many"], None, "many"),
         ([1, 2, 3], None, "3 values for 2 rows"),
         (None, "moran", "needs values"),

@@ -11,7 +11,6 @@ from scipy import sparse
 from geoac.errors import GeoacError
 from geoac.layers.area import Area, Pattern, StudyArea, located_rows, pattern
 from geoac.layers.crs import fit_frame
-from geoac.layers.frame import EARTH_RADIUS, LONLAT
 from geoac.layers.sites import Sites, centres
 from geoac.notes import Notes
 
@@ -47,7 +46,7 @@ class Places:
 def find_places(layer: gpd.GeoDataFrame, area: Area, notes: Notes) -> Places:
     """The places of the rows that lie in the area. Those left out are named in the notes."""
     found = _around_points(layer, notes) if area is None else pattern(layer, area, notes)
-    study = _on_the_map(found.area)
+    study = found.area
     low, high = np.reshape(study.shape.bounds, (2, 2))
     centre, extent = (low + high) / 2, float((high - low).max())
     grain = max(1e-12 * extent, 1e-14 * float(np.abs([low, high]).max()))
@@ -120,16 +119,3 @@ def _strip(xy: np.ndarray, room: float) -> shapely.Polygon:
     turned = offsets @ axes.T
     box = shapely.box(*turned.min(axis=0) - room, *turned.max(axis=0) + room)
     return shapely.transform(box, lambda corners: corners @ axes + xy[0])
-
-
-def _on_the_map(study: StudyArea) -> StudyArea:
-    """An area drawn around points all over the globe can run off the edge of their projection."""
-    frame = study.frame
-    if not (study.estimated and frame.spherical and frame.crs is not None):
-        return study
-    if "Azimuthal" in frame.crs.coordinate_operation.method_name:  # type: ignore[union-attr]
-        world = shapely.Point(0, 0).buffer(1.99 * EARTH_RADIUS, 64)
-    else:
-        corners = np.array([[-180, -90], [180, 90.0]])
-        world = shapely.box(*frame.forward_xy(corners, LONLAT).ravel() * (1 - 1e-9))
-    return replace(study, shape=study.shape.intersection(world))
