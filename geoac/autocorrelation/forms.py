@@ -12,7 +12,11 @@ from geoac.engine.inference import ROUNDING
 from geoac.engine.jit import kernel
 from geoac.engine.lanes import WIDTH, add_product, load, multiply, spread, store
 from geoac.errors import GeoacError
+from geoac.weights.all_pairs import AllPairs, SinglePrecision
 from geoac.weights.pairs import Margins, Pairs
+
+# From here on, single precision saves time that a user would notice.
+_MANY_SITES = 1500
 
 
 @dataclass(frozen=True)
@@ -99,13 +103,13 @@ def measure(form: Form, pairs: Pairs, options: Options, label: str) -> Measured:
     s0 = np.where(margins.s0 > 0, margins.s0, np.nan)
     factor = form.factor / s0 if form.averaged else np.where(s0 > 0, form.factor, np.nan)
     shared = (pairs, np.ascontiguousarray(margins.totals), form.product, form.square, form.linear)
+    rough = None
+    if isinstance(pairs, AllPairs) and n >= _MANY_SITES:
+        # No arrangement's terms add up, unsigned, to more than n times the largest row sum.
+        error = 1e-6 * abs(form.product) * n * margins.totals.max() / 2
+        rough = (SinglePrecision(pairs, options.workers), *shared[1:]), float(error)
     observed, simulated = permute(
-        _sums,
-        shared,
-        form.z,
-        options,
-        lanes=pairs.lanes,
-        label=label,
+        _sums, shared, form.z, options, lanes=pairs.lanes, label=label, rough=rough
     )
     scale = np.abs(factor) * s0 * (1 + form.constant)
 

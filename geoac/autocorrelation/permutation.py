@@ -9,7 +9,7 @@ import numpy as np
 from geoac.engine.blocks import Workers, check_workers, checkpoint, run_simulations, spans
 from geoac.engine.inference import resolve_tail, too_few_runs
 from geoac.engine.lanes import WIDTH
-from geoac.engine.shuffles import as_table, shuffled_columns
+from geoac.engine.shuffles import as_table, shuffled_columns, whole_vectors
 from geoac.engine.streams import resolve_seed, stream_key
 from geoac.errors import check_whole
 from geoac.notes import Notes
@@ -55,7 +55,7 @@ def is_large(n: int, lanes: int) -> bool:
     return lanes > WIDTH and n * lanes > _LARGE_TABLE
 
 
-def runs_per_block(n: int, lanes: int) -> int:
+def _runs_per_block(n: int, lanes: int) -> int:
     """Enough passes to outweigh the cost of handing out a block."""
     return lanes * int(np.clip(1_000_000 // (n * lanes), 1, 512 // lanes))
 
@@ -68,19 +68,34 @@ def permute(
     *,
     lanes: int,
     label: str,
+    rough: tuple[Any, float] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The observed sums, and a row of them for each permutation."""
-    permutations, workers = options.permutations, options.workers
+    """The observed sums, and a row of them for each permutation.
+
+    `rough` is a quicker stand-in for `shared`, and the most by which its sums can be off. Runs
+    that it puts so near the observed sums are done again exactly, so ties still count.
+    """
+    runs, workers, key = options.permutations, options.workers, permutation_key(options.seed)
     observed = sums(shared, as_table(values), workers)[:, 0]
-    job = (sums, shared, values, permutation_key(options.seed), lanes)
-    if not permutations:
+    job = (sums, shared if rough is None else rough[0], values, key, lanes)
+    if not runs:
         return observed, np.empty((0, len(observed)))
     if is_large(len(values), lanes):
-        return observed, _passes(job, range(permutations), workers)
-    per_block = lanes if lanes > 4 * WIDTH else runs_per_block(len(values), lanes)
-    return observed, run_simulations(
-        _passes, job, permutations, per_block=per_block, workers=workers, label=label
-    )
+        simulated = _passes(job, range(runs), workers)
+    else:
+        size = lanes if lanes > 4 * WIDTH else _runs_per_block(len(values), lanes)
+        simulated = run_simulations(
+            _passes, job, runs, per_block=size, workers=workers, label=label
+        )
+    if rough is not None:
+        close = np.flatnonzero((np.abs(simulated - observed) <= rough[1]).any(axis=1))
+        for some in spans(len(close), lanes):
+            again = close[some.start : some.stop]
+            table = np.zeros((len(values), whole_vectors(len(again))))
+            for column, run in enumerate(again):
+                table[:, column] = shuffled_columns(values, key, range(run, run + 1))[:, 0]
+            simulated[again] = sums(shared, table, workers)[:, : len(again)].T
+    return observed, simulated
 
 
 def _passes(job: Any, runs: range, workers: Workers = 1) -> np.ndarray:

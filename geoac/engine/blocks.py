@@ -5,6 +5,7 @@ and a small description of each block. How a job is cut never depends on the wor
 come back in order, so neither rounding nor random numbers depend on them.
 """
 
+import math
 import os
 import threading
 from collections import deque
@@ -105,18 +106,18 @@ def checkpoint(fraction: float | None = None) -> None:
         job.fractions[threading.get_ident()] = fraction
 
 
-def scratch(name: str, shape: tuple[int, int]) -> np.ndarray:
-    """An uninitialized table of doubles that this thread reuses for the rest of the job.
+def scratch(name: str, shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """An uninitialized table that this thread reuses for the rest of the job.
 
     Fresh memory costs more in page faults than a permutation does to fill it.
     """
     job = getattr(_thread, "job", None) or _Job()
-    key, size = (threading.get_ident(), name), shape[0] * shape[1]
-    if key not in job.buffers or len(job.buffers[key]) < size + 8:
-        job.buffers[key] = np.empty(size + 8)
+    key, size = (threading.get_ident(), name), math.prod(shape) * np.dtype(dtype).itemsize
+    if key not in job.buffers or len(job.buffers[key]) < size + 64:
+        job.buffers[key] = np.empty(size + 64, np.uint8)
     # Starting on a cache line keeps each vector within one.
-    skip = -job.buffers[key].ctypes.data % 64 // 8
-    return job.buffers[key][skip : skip + size].reshape(shape)
+    skip = -job.buffers[key].ctypes.data % 64
+    return job.buffers[key][skip : skip + size].view(dtype).reshape(shape)
 
 
 def check_workers(workers: Workers) -> None:

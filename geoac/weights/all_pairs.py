@@ -108,9 +108,12 @@ class AllPairs:
         totals = (rows.total + columns)[np.newaxis]
         return Margins(np.array([s1]), totals, np.array([self.counts().sum() // 2]))
 
-    def products(self, table: np.ndarray, workers: Workers) -> np.ndarray:
+    def products(self, table: np.ndarray, workers: Workers, unit: float = 1.0) -> np.ndarray:
+        """With a table in single precision, the weights are too, as multiples of `unit`."""
         scale = self.row_scale(workers) if self.standardize else None
-        return self._by_strips(_strip_products, (table, scale), workers).sum(axis=0, keepdims=True)
+        return self._by_strips(_strip_products, (table, scale, unit), workers).sum(
+            axis=0, keepdims=True
+        )
 
     def lag(
         self, table: np.ndarray, *, transposed: bool = False, workers: Workers = None
@@ -182,6 +185,18 @@ class AllPairs:
             yield slice(columns.start, columns.stop), self.tile(rows, columns)
 
 
+class SinglePrecision:
+    """The products of `AllPairs` twice as fast, and right to about a millionth of their terms."""
+
+    def __init__(self, pairs: AllPairs, workers: Workers) -> None:
+        self.pairs, self.unit = pairs, float(pairs.rows(workers).largest.max())
+
+    def products(self, table: np.ndarray, workers: Workers) -> np.ndarray:
+        single = scratch("single table", table.shape, np.float32)
+        single[:] = table
+        return self.pairs.products(single, workers, self.unit)
+
+
 def _strip_sums(shared: tuple[AllPairs, None], rows: range) -> np.ndarray:
     sums = np.zeros((len(rows), 3))
     for _, tile in shared[0].tiles(rows):
@@ -208,19 +223,29 @@ def _strip_lag(shared: tuple[AllPairs, np.ndarray], rows: range) -> np.ndarray:
     return lagged
 
 
-def _strip_products(
-    shared: tuple[AllPairs, tuple[np.ndarray, np.ndarray | None]], rows: range
-) -> np.ndarray:
+def _strip_products(shared: tuple[AllPairs, Any], rows: range) -> np.ndarray:
     """Only the tiles from the diagonal on: each stands for its mirror image too."""
-    pairs, (table, scale) = shared
-    own = slice(rows.start, rows.stop)
-    lagged, sums = scratch("lagged", (len(rows), table.shape[1])), np.zeros(table.shape[1])
+    pairs, (table, scale, unit) = shared
+    own, sums = slice(rows.start, rows.stop), np.zeros(table.shape[1])
+    lagged = scratch("lagged", (len(rows), table.shape[1]), table.dtype)
     for columns, tile in pairs.tiles(rows, rows.start):
         if scale is not None:
             _scale_both_ways(tile, scale[own], scale[columns])
+        if table.dtype == np.float32:
+            tile = _narrowed(tile, 1 / unit, scratch("single tile", tile.shape, np.float32))
         np.matmul(tile, table[columns], out=lagged)
-        _add_column_products(table[own], lagged, 1.0 if columns == own else 2.0, sums)
+        _add_column_products(table[own], lagged, unit if columns == own else 2 * unit, sums)
     return sums[np.newaxis]
+
+
+@vector_kernel
+def _narrowed(tile: np.ndarray, factor: float, single: np.ndarray) -> np.ndarray:
+    for row in range(tile.shape[0]):
+        for column in range(tile.shape[1]):
+            weight = tile[row, column] * factor
+            # Numbers near the bottom of single precision count for nothing, and are very slow.
+            single[row, column] = weight if weight > 1e-24 else 0.0
+    return single
 
 
 @vector_kernel

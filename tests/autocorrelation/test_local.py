@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, hypergeom
 
 import geoac as ga
 
@@ -71,6 +71,22 @@ def test_all_pairs_weights_agree_with_a_stored_matrix(local):
     free, stored = (local(values, one, permutations=203).table for one in (w, w.to_sparse()))
     assert free["pvalue"].equals(stored["pvalue"])
     assert free["z"].tolist() == pytest.approx(stored["z"].tolist())
+
+
+def test_on_a_large_layer_p_values_are_the_hypergeometric_ones():
+    ones = np.random.default_rng(0).random((40, 40)) < 0.3
+    w = W.grid(ones * 1.0)
+    found = ga.local_g(ones, w, permutations=20_000, alternative="greater").table["pvalue"]
+    around, counts = w.lag(ones).to_numpy(), w.lag(np.ones(1600)).to_numpy()
+    exact = hypergeom.sf(around - 1, 1599, ones.sum() - ones.ravel(), counts)
+    assert found.tolist() == pytest.approx(exact, abs=0.015)
+
+
+def test_on_a_large_layer_a_row_never_draws_its_own_value():
+    lone = np.zeros((40, 40))
+    lone[5, 5] = 1
+    table = ga.local_g(lone, W.grid(lone), alternative="less").table
+    assert table["pvalue"][5 * 40 + 5] == 1
 
 
 @pytest.mark.parametrize("shift", [0, -10])

@@ -12,7 +12,7 @@ from scipy.stats import chisquare
 import geoac as ga
 from geoac.engine import progress
 from geoac.engine.blocks import checkpoint, run_blocks
-from geoac.engine.shuffles import shuffled_columns
+from geoac.engine.shuffles import sampled_columns, shuffled_columns
 from geoac.engine.streams import stream_key
 
 
@@ -29,6 +29,22 @@ def test_a_run_is_the_same_in_whichever_block_it_falls():
     whole = shuffled_columns(values, key, range(24))
     assert np.array_equal(shuffled_columns(values, key, range(11, 19)), whole[:, 11:19])
     assert np.array_equal(np.sort(whole, axis=0), np.repeat(values[:, None], 24, axis=1))
+
+
+def test_large_tables_get_the_same_permutations_as_small_ones():
+    values, key = np.arange(3000.0), stream_key(0, "test")
+    wide = shuffled_columns(values, key, range(104))
+    assert np.array_equal(shuffled_columns(values, key, range(96, 104)), wide[:, 96:])
+
+
+def test_every_sample_is_equally_likely_in_whichever_block_it_falls():
+    table = sampled_columns(5, 3, stream_key(0, "test"), range(60_000))
+    samples, counts = np.unique(table, axis=1, return_counts=True)
+    assert all(len(set(sample)) == 3 for sample in samples.T) and len(counts) == 60
+    assert chisquare(counts).pvalue > 0.001
+    assert np.array_equal(
+        sampled_columns(5, 3, stream_key(0, "test"), range(8, 16)), table[:, 8:16]
+    )
 
 
 def test_one_seed_gives_one_answer_on_any_threads():

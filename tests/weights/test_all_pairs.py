@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import geoac as ga
-from geoac.autocorrelation import permutation
+from geoac.autocorrelation import forms, permutation
 from geoac.weights.all_pairs import AllPairs
 
 W = ga.weights
@@ -65,6 +65,24 @@ def test_sharing_one_table_among_threads_changes_nothing(monkeypatch):
     monkeypatch.setattr(permutation, "_LARGE_TABLE", 0)
     after = run()
     assert np.array_equal(before[0], after[0]) and before[1].equals(after[1])
+
+
+@pytest.mark.parametrize("index", [ga.moran, ga.geary, ga.getis_ord])
+def test_single_precision_changes_no_p_value_even_among_ties(index, monkeypatch):
+    # On a ring, every placing of two ones ties with all its rotations.
+    turn = np.arange(40) * np.pi / 20
+    ring = W.inverse_distance(np.c_[np.cos(turn), np.sin(turn)] * 1e9, 6)
+    cases = [(np.isin(range(40), [0, 3]), ring), (VALUES, W.exponential(XY, 9).row_standardized())]
+    exact = [index(*case) for case in cases]
+    monkeypatch.setattr(forms, "_MANY_SITES", 0)
+    for case, twin in zip(cases, exact, strict=True):
+        found = index(*case)
+        assert (found.statistic, found.pvalue) == (twin.statistic, twin.pvalue)
+        assert not np.array_equal(found.simulation.values, twin.simulation.values)
+        spread = twin.simulation.sd
+        np.testing.assert_allclose(
+            found.simulation.values, twin.simulation.values, 0, 1e-5 * spread
+        )
 
 
 def test_no_matrix_is_stored():
