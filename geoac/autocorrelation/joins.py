@@ -1,5 +1,6 @@
 """Join counts: autocorrelation of classes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,8 @@ from geoac.autocorrelation.verdicts import Words, index_fields
 from geoac.engine.blocks import Workers, checkpoint
 from geoac.engine.inference import normal_pvalue, simulated_pvalue
 from geoac.engine.jit import kernel
-from geoac.errors import GeoacError
+from geoac.errors import GeoacError, check_number, preview
+from geoac.notes import Notes
 from geoac.results import IndexResult
 from geoac.weights.alignment import Values, align
 from geoac.weights.core import WeightsLike
@@ -43,6 +45,7 @@ def join_counts(
     values: Values,
     weights: WeightsLike,
     *,
+    probabilities: Mapping[Any, float] | pd.Series | None = None,
     permutations: int = 999,
     alternative: str = "two-sided",
     seed: int | None = 0,
@@ -53,8 +56,10 @@ def join_counts(
 
     The values are labels of any kind. Each pair of neighbours counts once, at the mean of its two
     weights. `expected`, `variance` and `z` hold the classes' sizes fixed (non-free sampling). The
-    `_free` columns draw each row's class on its own, with the observed shares as chances.
-    "clustered" looks for many like joins and few unlike ones. The other arguments are `moran`'s.
+    `_free` columns draw each row's class on its own. Its chances are the observed shares, or
+    `probabilities` known from elsewhere, such as {"urban": 0.3, "rural": 0.7}, which change those
+    columns alone. "clustered" looks for many like joins and few unlike ones. The other arguments
+    are `moran`'s.
 
     Examples
     --------
@@ -73,6 +78,7 @@ def join_counts(
         )
     cells = len(sizes) ** 2 * max(options.permutations, 64)
     limits.check_limit(cells, limits.MATRIX_CELLS, "matrix cells", "Group them in fewer classes.")
+    chances = sizes / n if probabilities is None else _chances(probabilities, classes, sample.notes)
 
     margins = pairs.margins(workers)
     shared = (pairs, len(sizes))
@@ -81,8 +87,11 @@ def join_counts(
     )
     a, b = np.triu_indices(len(sizes))
     table = pd.DataFrame({"a": classes[a], "b": classes[b], "count": observed})
-    for suffix, moments in (("", _non_free), ("_free", _free)):
-        expected, variance = moments(margins, sizes[a], sizes[b], a == b, n)
+    moments = {
+        "": _non_free(margins, sizes[a], sizes[b], a == b, n),
+        "_free": _free(margins, chances[a], chances[b], a == b),
+    }
+    for suffix, (expected, variance) in moments.items():
         table[f"expected{suffix}"], table[f"variance{suffix}"] = expected, variance
         table[f"z{suffix}"] = (observed - expected) / np.sqrt(
             np.where(variance > 0, variance, np.nan)
@@ -118,6 +127,35 @@ def _number_classes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.argsort(order)[codes], np.asarray(classes)[order]
 
 
+def _chances(probabilities: Any, classes: np.ndarray, notes: Notes) -> np.ndarray:
+    """The given probability of each class, in the order of `classes`."""
+    if not isinstance(probabilities, Mapping | pd.Series):
+        raise GeoacError(
+            f"probabilities= must name its classes ({preview(classes)}). Pass a dict or a Series "
+            "from each class to its probability."
+        )
+    given = {
+        label: check_number(f"probabilities[{label!r}]", chance, least=0)
+        for label, chance in probabilities.items()
+    }
+    # A Series gives dates back as Timestamps, which is how a caller would name them.
+    labels = pd.Series(classes).tolist()
+    if lacking := [repr(label) for label in labels if not given.get(label)]:
+        raise GeoacError(
+            f"probabilities= gives no chance to classes that occur ({preview(lacking)}). Give "
+            "each a probability above 0, under the label that it has in the values."
+        )
+    if abs((total := sum(given.values())) - 1) > 1e-6:
+        raise GeoacError(f"probabilities= add up to {total:.7g}, not 1. Divide each by their sum.")
+    notes.add(
+        "The free-sampling columns use the given probabilities, so they also respond to a class "
+        "being commoner or rarer than those imply. The p-values and the verdict do not use them."
+    )
+    if absent := [label for label in given if given[label] and label not in labels]:
+        notes.add(f"Classes that do not occur ({preview(absent)}) have no rows in the table.")
+    return np.array([given[label] for label in labels])
+
+
 def _non_free(
     margins: Margins, a: np.ndarray, b: np.ndarray, like: np.ndarray, n: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -133,10 +171,10 @@ def _non_free(
 
 
 def _free(
-    margins: Margins, a: np.ndarray, b: np.ndarray, like: np.ndarray, n: int
+    margins: Margins, p: np.ndarray, q: np.ndarray, like: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Goodchild's equations 22, 24, 26 and 28."""
-    s0, s1, s2, p, q = margins.s0[0], margins.s1[0], margins.s2[0], a / n, b / n
+    """Goodchild's equations 22, 24, 26 and 28, for classes of probabilities p and q."""
+    s0, s1, s2 = margins.s0[0], margins.s1[0], margins.s2[0]
     same = s1 * p**2 + (s2 - 2 * s1) * p**3 + (s1 - s2) * p**4
     mixed = 2 * s1 * p * q + (s2 - 2 * s1) * p * q * (p + q) + 4 * (s1 - s2) * (p * q) ** 2
     return s0 * p * q / np.where(like, 2, 1), np.where(like, same, mixed) / 4

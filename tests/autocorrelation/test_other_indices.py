@@ -77,6 +77,41 @@ def test_join_moments_agree_with_enumeration(lopsided):
     assert table["variance_free"].tolist() == pytest.approx(chances @ (free - chances @ free) ** 2)
 
 
+@pytest.mark.parametrize("given", [{2: 0.1, 0: 0.6, 1: 0.3}, {0: 0.1, 1: 0.2, 2: 0.3, 3: 0.4}])
+def test_free_sampling_with_given_probabilities_agrees_with_enumeration(lopsided, given):
+    labels, chance = [0, 1, 1, 2, 0, 1], pd.Series(given).sort_index()
+    colourings = np.array(list(itertools.product(chance.index, repeat=6)))
+    chances = chance.to_numpy()[colourings].prod(axis=1)
+    free = np.array([slow_joins(one, lopsided) for one in colourings])
+    mean = chances @ free
+    variance = chances @ (free - mean) ** 2
+    usual = ga.join_counts(labels, lopsided).table
+    for probabilities in (given, pd.Series(given)):
+        found = ga.join_counts(labels, lopsided, probabilities=probabilities)
+        table = found.table
+        assert table["expected_free"].tolist() == pytest.approx(mean)
+        assert table["variance_free"].tolist() == pytest.approx(variance)
+        assert table["z_free"].tolist() == pytest.approx((usual["count"] - mean) / variance**0.5)
+        assert table.filter(regex="(?<!_free)$").equals(usual.filter(regex="(?<!_free)$"))
+        assert any("do not occur (3)" in note for note in found.notes) == (3 in given)
+
+
+@pytest.mark.parametrize(
+    ("probabilities", "message"),
+    [
+        ([0.5, 0.5], "dict or a Series"),
+        ({"a": 1}, "no chance.*'b'"),
+        ({"a": 1, "b": 0}, "no chance.*'b'"),
+        ({"a": 40, "b": 60}, "add up to 100"),
+        ({"a": 1.5, "b": -0.5}, "0 or more"),
+        ({"a": np.nan, "b": 0.5}, "finite"),
+    ],
+)
+def test_bad_probabilities_get_a_clear_error(probabilities, message):
+    with pytest.raises(ga.GeoacError, match=message):
+        ga.join_counts(list("aabb"), W.grid(np.zeros((1, 4))), probabilities=probabilities)
+
+
 @pytest.mark.parametrize("codes", [(1, 2), ("yes", "no")])
 def test_class_codes_are_only_labels(codes):
     board = np.array([codes, codes[::-1]])
