@@ -10,16 +10,19 @@ from geoac.autocorrelation.distance_steps import distance_steps
 from geoac.autocorrelation.permutation import check_options
 from geoac.engine.blocks import Workers
 from geoac.errors import GeoacError, check_number, check_whole
+from geoac.layers.sites import Sites
 from geoac.layers.units import Distance
 from geoac.notes import Notes
 from geoac.results import CurveResult
 from geoac.weights.alignment import Values, align, align_to_sites
-from geoac.weights.all_pairs import AllPairs
+from geoac.weights.all_pairs import AllPairs, Decay
 from geoac.weights.core import WeightsLike
 from geoac.weights.decay import power_decay
 from geoac.weights.orders import shells
 from geoac.weights.pairs import StackedPairs
 from geoac.wording import counted
+
+_POWERS = (0.5, 1, 1.5, 2, 3)
 
 
 def correlogram(
@@ -153,8 +156,9 @@ def lag_correlogram(
 def decay_correlogram(
     values: Values,
     layer: Any,
-    powers: Sequence[float] = (0.5, 1, 1.5, 2, 3),
+    powers: Sequence[float] = _POWERS,
     *,
+    scales: Sequence[Distance] | None = None,
     statistic: str = "moran",
     offset: Distance = 0,
     permutations: int = 999,
@@ -163,10 +167,16 @@ def decay_correlogram(
     missing: str = "raise",
     workers: Workers = None,
 ) -> CurveResult:
-    """An index over all pairs, weighted by distance to each of several negative powers.
+    """An index over all pairs, with weights that fall with distance at each of several rates.
 
-    A higher power gives more weight to near pairs. `offset` is `weights.inverse_distance`'s, and
-    the other arguments are `correlogram`'s.
+    Parameters
+    ----------
+    powers, offset
+        Weigh pairs as `weights.inverse_distance` does. A higher power favours near pairs.
+    scales
+        Weigh them instead by exp(-distance / scale), at each of these distances.
+
+    The other arguments are `correlogram`'s.
 
     Examples
     --------
@@ -175,17 +185,28 @@ def decay_correlogram(
     [0.09, 0.46]
     """
     options = check_options(permutations, alternative, seed, workers)
+    if scales is not None and (powers is not _POWERS or offset):
+        raise GeoacError(
+            "scales= is for exponential decay, and powers= and offset= for inverse distance. Pass "
+            "one kind or the other."
+        )
+    notes = Notes(values, layer)
+    column, sites, name = align_to_sites(values, layer, missing, notes)
+    steps = _power_steps(sites, powers, offset) if scales is None else _scale_steps(sites, scales)
+    index = choose_index(statistic, column, notes)
+    return curve("decay_correlogram", name, index, steps, options, notes)
+
+
+def _power_steps(sites: Sites, powers: Sequence[float], offset: Distance) -> Steps:
     if np.ndim(powers) != 1 or not len(powers):
         raise GeoacError(f"powers={powers!r} must be a list of exponents, such as [1, 2, 3].")
     exponents = np.unique([check_number("powers", power, above=0) for power in powers])
-    notes = Notes(values, layer)
-    column, sites, name = align_to_sites(values, layer, missing, notes)
 
     def stretch(a: int, b: int) -> str:
         low, high = exponents[a], exponents[b]
         return f"at power {low:g}" if a == b else f"at powers {low:g} to {high:g}"
 
-    steps = Steps(
+    return Steps(
         pairs=StackedPairs([AllPairs(sites, power_decay(sites, p, offset)) for p in exponents]),
         columns={"power": exponents},
         x="power",
@@ -193,5 +214,30 @@ def decay_correlogram(
         description=f"all pairs at {counted(len(exponents), 'power')} of distance",
         stretch=stretch,
     )
-    index = choose_index(statistic, column, notes)
-    return curve("decay_correlogram", name, index, steps, options, notes)
+
+
+def _scale_steps(sites: Sites, scales: Sequence[Distance]) -> Steps:
+    if np.ndim(scales) != 1 or not len(scales):
+        raise GeoacError(f'scales={scales!r} must be a list of distances, such as [500, "1 km"].')
+    frame, text = sites.frame, sites.frame.length_text
+    lengths = np.unique([frame.metres(scale, "scales") for scale in scales])
+    sources = [AllPairs(sites, Decay(scale=length)) for length in lengths]
+    if not sources[-1].counts().any():
+        raise GeoacError(
+            f"At a scale of {text(lengths[-1])}, even the nearest pair weighs nothing. Use scales= "
+            "of about the distance between neighbours, and longer."
+        )
+
+    def stretch(a: int, b: int) -> str:
+        low, high = text(lengths[a]), text(lengths[b])
+        return f"at a scale of {low}" if a == b else f"at scales of {low} to {high}"
+
+    return Steps(
+        pairs=StackedPairs(sources),
+        columns={"scale": lengths},
+        x="scale",
+        x_label="Scale of decay" if frame.has_crs else "Scale of decay (the layer's units)",
+        description=f"all pairs at {counted(len(lengths), 'scale')} of exponential decay",
+        stretch=stretch,
+        metres=frame.has_crs,
+    )

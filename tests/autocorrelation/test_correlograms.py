@@ -113,6 +113,45 @@ def test_each_power_agrees_with_inverse_distance(field):
         assert (row.statistic, row.pvalue) == pytest.approx((twin.statistic, twin.pvalue))
 
 
+@pytest.mark.parametrize("statistic", ["moran", "geary"])
+def test_each_scale_agrees_with_a_stored_exponential_matrix(field, statistic):
+    xy, values = field
+    found = ga.decay_correlogram(values, xy, scales=[300, 2, 40], statistic=statistic)
+    assert found.table["scale"].tolist() == [2, 40, 300]
+    for row in found.table.itertuples():
+        matrix = np.exp(-cdist(xy, xy) / row.scale) * (1 - np.eye(len(xy)))
+        twin = getattr(ga, statistic)(values, matrix)
+        assert (row.statistic, row.z, row.pvalue) == pytest.approx(
+            (twin.statistic, twin.randomization.z, twin.pvalue)
+        )
+
+
+def test_scales_are_ground_distances_with_units():
+    snow = ga.datasets.load("snow")
+    found = ga.decay_correlogram(snow["Count"], snow, scales=["100 ft", 50], permutations=99)
+    assert found.table["scale"].tolist() == pytest.approx([30.48, 50])
+    twin = ga.moran(snow["Count"], W.exponential(snow.to_crs(27700), 50), permutations=0)
+    assert found.table["statistic"].iloc[1] == pytest.approx(twin.statistic, rel=0.005)
+    assert ga.plot(found).get_xlabel() == "Scale of decay (m)"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scales": [1], "powers": [1]}, "one kind"),
+        ({"scales": [1], "offset": 1}, "one kind"),
+        ({"scales": 5}, "list of distances"),
+        ({"scales": []}, "list of distances"),
+        ({"scales": [0]}, "scales"),
+        ({"scales": [0.001]}, "weighs nothing"),
+        ({"powers": 2}, "list of exponents"),
+    ],
+)
+def test_bad_decays_get_a_clear_error(options, message):
+    with pytest.raises(ga.GeoacError, match=message):
+        ga.decay_correlogram(range(5), LINE, **options)
+
+
 def test_the_reading_says_how_far_it_reaches(field):
     xy, values = field
     found = ga.correlogram(values, xy, bands=range(0, 401, 40))
