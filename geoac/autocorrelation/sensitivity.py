@@ -123,8 +123,8 @@ def grid_sensitivity(
     table = pd.DataFrame(list(rows), columns=columns)
     if table.pop("cut").any():
         notes.add(
-            "Where the edge of the study area cuts a grid, the index is of density, in the cells "
-            "that are at least half inside."
+            "In the sweep of grids, those that the study area cuts are tested by density, in the "
+            "cells that are at least half inside."
         )
     tested = _tested(table, notes)
     verdict, agreement, finding, reading = _conclude(tested, frame)
@@ -243,6 +243,8 @@ def _conclude(tested: pd.DataFrame, frame: Frame) -> tuple[str, float, str, str]
         widths = listed([frame.length_text(size) for size in by_size.index[by_size == verdict]])
         shows = {"": "changes with the grid's angle or position", NO_PATTERN: "shows no pattern"}
         clauses.append(f"with cells of {widths} it {shows.get(verdict, f'is {verdict}')}")
-    reading = f"The conclusion does not survive a change of grid: {'; '.join(clauses)}. {spread}."
+    holds = bool((~by_size.isin(["", NO_PATTERN])).any())
+    fate = "survives only at some cell sizes" if holds else "does not survive a change of grid"
+    reading = f"The conclusion {fate}: {'; '.join(clauses)}. {spread}."
     split = listed([f"{verdict} on {count:,}" for verdict, count in counts.items()])
     return DEPENDS, agreement, f"{DEPENDS} ({split})", reading

@@ -143,10 +143,13 @@ def _range_labels(known: np.ndarray, uppers: np.ndarray) -> list[str]:
     def text(edge: float) -> str:
         return f"{edge:,.0f}" if digits == 15 and edge == round(edge) else number(edge, digits)
 
-    return [
+    labels = [
         text(high) if low == high else f"{text(low)} to {text(high)}"
         for low, high in zip(lowers, uppers, strict=True)
     ]
+    if len(labels) > 1 and lowers[0] == lowers[1]:
+        labels[1] = f"over {labels[1]}"
+    return labels
 
 
 def _ramp(uppers: np.ndarray, midpoint: float | None, palette: str | None) -> list[str]:

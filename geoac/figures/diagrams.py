@@ -94,7 +94,7 @@ def draw_diagram(
     if weighted:
         _add_lines_to_legend(ax)
     title = _title(made, weighted) if title is None else title
-    ax.set_title(literal(title), loc="left", fontsize=11, wrap=True)
+    ax.set_title(literal(title), fontsize=11, wrap=True)
 
 
 def _title(made: dict[str, Any], weighted: bool) -> str:

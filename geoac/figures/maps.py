@@ -89,7 +89,7 @@ def choropleth(
         _overlay(panel, frame, points, outline)
         finish_map(panel, unit if panel is panels[0] else None)
         name = values.name if in_a_row or title is None else title
-        panel.set_title(literal("" if name is None else name), loc="left", fontsize=11, wrap=True)
+        panel.set_title(literal("" if name is None else name), fontsize=11, wrap=True)
     _legend(panels[-1], classes, blank, title if in_a_row else None)
     return panels if in_a_row else panels[0]
 
@@ -153,7 +153,12 @@ def _overlay(ax: Axes, frame: Frame, points: Any, outline: Any) -> None:
         # A stray point must not shrink the map to a speck.
         bounds = ax.dataLim.padded(0.1 * max(ax.dataLim.size)).extents
         shapes = shapes[shapely.intersects(shapes, shapely.box(*bounds))]
-        draw_shapes(ax, shapes, "#111111", sizes=[np.clip(2000 / max(len(shapes), 1), 0.6, 16)])
+        look: dict[str, Any] = {"s": np.clip(2000 / max(len(shapes), 1), 0.6, 16), "linewidths": 0}
+        if len(shapes) <= 50:
+            # A few are landmarks, which must show on any colour and among other points.
+            look = {"s": 55, "marker": "^", "edgecolors": "white", "linewidths": 0.6}
+        x, y = shapely.get_coordinates(shapes).T
+        ax.scatter(x, y, color="#111111", zorder=4, rasterized=len(x) > 5000, **look)
 
 
 def _legend(ax: Axes, classes: Classes, blank: str, title: str | None) -> None:

@@ -30,7 +30,7 @@ def literal(text: Any) -> str:
 
 
 def label_chart(ax: Axes, title: str, x: str, y: str) -> None:
-    ax.set_title(literal(title), loc="left", fontsize=11, wrap=True)
+    ax.set_title(literal(title), fontsize=11, wrap=True)
     ax.set_xlabel(literal(x))
     ax.set_ylabel(literal(y))
     ax.spines[["top", "right"]].set_visible(False)

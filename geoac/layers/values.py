@@ -27,7 +27,7 @@ def numbers(column: pd.Series) -> pd.Series:
     floats = parsed.to_numpy(dtype=float, na_value=np.nan)
     if (endless := np.isinf(floats)).any():
         raise GeoacError(
-            f"{endless.sum():,} values of {quoted(column)} are infinite (ids "
+            f"{endless.sum():,} of {len(column):,} values of {quoted(column)} are infinite (ids "
             f"{preview(column.index[endless])}), perhaps from a division by zero. Correct them, or "
             "make them missing."
         )

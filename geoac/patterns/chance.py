@@ -86,5 +86,5 @@ def warn_of_repeats(repeats: np.ndarray, notes: Notes) -> None:
         notes.warn(
             f"{stacked:,} of {n:,} points ({share}) are coincident with another, at distance "
             "zero, which counts as clustering. If locations were snapped to addresses or blocks, "
-            "the snapping may be what this test finds."
+            "the snapping alone can make them seem too close together."
         )

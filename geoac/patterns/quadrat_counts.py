@@ -116,7 +116,10 @@ def quadrat_test(
             chi2_pvalue = float(simulated_pvalue(chi2, chi2s, "greater", 1.0))
     if trouble:
         fate = "its p-value is simulated" if runs else "it has no p-value without simulations"
-        notes.add(f"Chi-square does not follow its usual table, because {trouble}, so {fate}.")
+        notes.add(
+            f"The quadrats' chi-square does not follow its usual table, because {trouble}, "
+            f"so {fate}."
+        )
 
     pvalue = None if simulation is None else simulation.pvalue
     critical = KS_CRITICAL / math.sqrt(m)

@@ -155,9 +155,7 @@ def _plan(found: Pattern, distances: Any, notes: Notes) -> tuple[np.ndarray, Pai
                 "level of K, is rough. The envelopes and p-values still hold."
             )
     if distances is None:
-        notes.add(
-            f"Distances run to {frame.length_text(steps[-1])}. Choose others with distances=."
-        )
+        notes.add(f"Ripley's K runs to {frame.length_text(steps[-1])}. Set that with distances=.")
     if unreliable.any():
         notes.warn(
             f"From {frame.length_text(steps[unreliable][0])} on, pairs hardly fit in the study "

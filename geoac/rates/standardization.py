@@ -113,7 +113,7 @@ def smr(
     return SmrResult(
         verdict=verdict,
         headline=f"SMR of {counts.name}: {verdict} (χ² = {number(chi2)}, {p_text(pvalue)})",
-        reading=_reading(table, pvalue, correction),
+        reading=smr_reading(table, pvalue, correction),
         context=f"{counted(len(observed), 'zone')} · {counted(round(observed.sum()), 'case')} · "
         f"expected counts {'as given' if given else source} · {100 * (1 - alpha):g}% intervals"
         + " · the ten zones with the least p"
@@ -197,7 +197,7 @@ def _deal_cases(job: tuple[np.ndarray, int, int], runs: range) -> np.ndarray:
     return np.array([_chi2(stream.multinomial(total, shares), shares) for stream in streams])
 
 
-def _reading(table: pd.DataFrame, pvalue: float | None, correction: str) -> str:
+def smr_reading(table: pd.DataFrame, pvalue: float | None, correction: str) -> str:
     sentences = []
     if pvalue is not None:
         sentences.append(

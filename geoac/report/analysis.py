@@ -12,7 +12,7 @@ import geopandas as gpd
 from geoac import rates
 from geoac.engine.blocks import Workers
 from geoac.engine.streams import resolve_seed
-from geoac.errors import GeoacWarning
+from geoac.errors import GeoacWarning, preview
 from geoac.files import replacing
 from geoac.layers.crs import crs_code
 from geoac.layers.units import Distance
@@ -21,7 +21,7 @@ from geoac.notes import Notes, unheard
 from geoac.report.battery import Battery
 from geoac.report.findings import write_findings
 from geoac.report.request import Request
-from geoac.report.study import Study
+from geoac.report.study import QUADRATS, Study
 from geoac.results import Result, jsonable, text_html
 from geoac.version import __version__
 
@@ -185,7 +185,12 @@ def run_analysis(request: Request, spell: Callable[[str], str] = str) -> Analysi
         if other.category is not GeoacWarning:
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
 
+    islands = study.weights.islands if {"moran", "join_counts"} & set(battery.results) else []
+
     def worded(text: str) -> str:
+        if islands and study.mode != QUADRATS:
+            named = preview(study.names.loc[islands])
+            text = text.replace(f"neighbour (ids {preview(islands)})", f"neighbour ({named})")
         return spell(_without_other_options(text))
 
     return Analysis(

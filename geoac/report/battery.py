@@ -25,6 +25,7 @@ from geoac.patterns.nearest import nearest_neighbor
 from geoac.patterns.quadrat_counts import quadrat_test
 from geoac.patterns.second_order import ripley
 from geoac.patterns.space_time import knox
+from geoac.rates.standardization import smr_reading
 from geoac.report import neighbours
 from geoac.report.effort import Effort
 from geoac.report.robustness import weights_sensitivity
@@ -169,7 +170,9 @@ class Battery:
         }
         runs = self.effort.runs("the test of the SMRs", 100 * len(self.study.layer))
         options = {"simulations": runs, "missing": self.request.missing, **self.common}
-        return rates.smr(self.study.values, **base, **options)
+        found = rates.smr(self.study.values, **base, **options)
+        named = found.table.set_axis(self.study.names.loc[found.table.index])
+        return replace(found, reading=smr_reading(named, found.pvalue, found.correction))
 
     def rates_lorenz(self) -> Any:
         return rates.lorenz(self.study.values)

@@ -6,7 +6,7 @@ from typing import Any
 from geoac.autocorrelation.verdicts import NO_PATTERN
 from geoac.engine.inference import is_finding
 from geoac.report.battery import Battery
-from geoac.report.places import where_text
+from geoac.report.places import leads_text, where_text
 from geoac.report.study import VALUES, Study
 from geoac.results import ALPHA
 from geoac.weights.stored import StoredPairs
@@ -55,7 +55,7 @@ def write_findings(battery: Battery) -> Findings:
         "Whose risk?": _risk(study, results),
         "How far does it reach?": _reach(study, results, only_size) if something else "",
         "In which direction?": _direction(results) if something else "",
-        "Where?": _where(study, results, something, found, only_size),
+        "Where?": _where(study, results, something, verdict == "clustered" and found, only_size),
         "Would other choices agree?": _robustness(results, something, only_size),
         "Do the tests agree?": _agreement(study, results, something, others, only_size),
         "Are there near repeats?": _near_repeats(results),
@@ -157,7 +157,8 @@ def _spacing(study: Study, results: dict[str, Any]) -> str:
     if ratio > 0:
         text += f", where points scattered at random would be {length(nearest.observed / ratio)}"
     how = {"clustered": "closer than chance", "dispersed": "farther apart than chance"}
-    text += f": {how.get(nearest.verdict, 'within chance')} (R = {number(ratio)}, "
+    edges = "" if nearest.corrected is None else " allowing for edges"
+    text += f": {how.get(nearest.verdict, 'within chance')} (R = {number(ratio)}{edges}, "
     text += f"{p_text(nearest.pvalue)})."
     if nearest.verdict == "clustered":
         text += (
@@ -217,10 +218,11 @@ def _where(
     spots = results.get("local_g")
     if spots is None:
         return ""
+    leads = leads_text(study, spots) if found and not only_size else ""
     if spots.verdict == NO_PATTERN:
-        text = f"No {study.noun} is a hot or cold spot, allowing for the number tested."
-        return text + " The pattern is too diffuse to pin to a place." * (found and not only_size)
-    text = where_text(study, spots)
+        text = f"No {study.noun} passes as a hot or cold spot, allowing for the number tested."
+        return f"{text} {leads}".strip()
+    text = f"{where_text(study, spots)} {leads}".strip()
     if only_size:
         return f"{text} These go by raw counts, so they may only be where the zones are large."
     return text if something else f"{text} With no overall pattern, treat this as a lead to check."

@@ -62,8 +62,8 @@ def methods_paragraph(analysis: "Analysis") -> str:
         sentences.append(
             f"P-values come from {listed([f'{n:,}' for n in counts]).replace(' and ', ' or ')} "
             "permutations or simulations, as each test says. They are two-sided where a test has "
-            "two sides, and are findings at 0.05 or less. With 999 runs, the least two-sided "
-            "p-value is 0.002."
+            "two sides, and are findings at 0.05 or less. With 999 runs, the least p-value is "
+            "0.002, or 0.001 for one side or a whole curve."
         )
     else:
         sentences.append("No simulations ran, so p-values are two-sided normal approximations.")

@@ -29,6 +29,8 @@ def zone_names(layer: gpd.GeoDataFrame, chosen: Any, taken: set[Any], notes: Not
     code = best(_CODE, 0.9)
     if chosen is not None:
         column = require_column(layer, chosen)
+    elif _NAME.search(str(layer.index.name)):
+        column = None
     else:
         texts = (
             n

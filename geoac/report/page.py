@@ -1,6 +1,6 @@
 """The report as one HTML page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from geoac.figures.dispatch import plot
 from geoac.figures.maps import draw_incidents
 from geoac.figures.web import chart, lay_out, packed_texts
 from geoac.notes import unheard
+from geoac.rates.standardization import SmrResult
 from geoac.report.methods import data_line, methods_paragraph
 from geoac.report.page_maps import main_maps, subset_maps
 from geoac.report.places import spot_table
@@ -30,6 +31,8 @@ _CHAPTERS = {
         "moran_by_area": "Moran's I allowing for area",
         "geary": "Geary's C",
         "getis_ord": "Getis-Ord G",
+    },
+    "Hot spots and concentration": {
         "local_g": "Hot spots (Gi*)",
         "local_moran": "Local Moran",
         "rates.lorenz": "Lorenz curve",
@@ -82,6 +85,9 @@ def render(analysis: "Analysis") -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    pages.filters["unbroken"] = lambda text: text.replace(
+        " = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
+    )
     study = analysis._study
     with unheard():
         atlas, names = lay_out(analysis.layer), study.names.tolist()
@@ -124,17 +130,20 @@ def _chapters(analysis: "Analysis") -> dict[str, list[Section]]:
         ]
         if "nearest_neighbor" in tests and "nearest_neighbor" in analysis.results:
             sections.insert(0, _diagram(study) if study.mode == VALUES else _dots(study))
+        if "moran" in tests and study.base is not None:
+            heading = "Raw counts, with no allowance for population"
         if sections:
             chapters[heading] = sections
     return chapters
 
 
 def _section(key: str, result: Result, study: Study) -> Section:
+    if isinstance(result, SmrResult):
+        names = study.names.loc[result.table.index].rename(study.noun)
+        result = replace(result, table=result.table.set_axis(names))
     shown = result._shown()
     if key.endswith("correlogram") and study.frame.has_crs:
         shown = shown.rename(columns={"lower": "from (m)", "upper": "to (m)"})
-    if key == "rates.smr":
-        shown = shown.set_axis(study.names.loc[shown.index]).rename_axis(study.noun)
     picture = None if key in _NO_CHART else chart(partial(plot, result))
     table = None if shown.empty or key.startswith("local") else _table(shown)
     return Section(result.headline, result.reading, result.context, picture, table)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from geoac.report.analysis import Analysis
 
 _MOST_SMALL_MAPS = 12
+_SMR_BREAKS = (50, 80, 100, 125, 200)
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,15 @@ def main_maps(analysis: "Analysis", atlas: Atlas) -> list[PageMap]:
             f"{text}, SMR {number(ratio)} ({number(low)} to {number(high)})"
             for text, (ratio, low, high) in zip(told, limits, strict=True)
         ]
-        caption = "Cases as a percentage of those expected. Small populations give wild figures."
-        maps.append(_map(atlas, "SMR", caption, classify(smr.rename("smr")), tips))
         known = smoothed.notna()
         overall = values[known].sum() / numbers(study.base)[known].sum()  # type: ignore[arg-type]
-        relative = (100 * smoothed / (overall if study.request.population else 1)).rename("smr")
+        relative = 100 * smoothed / (overall if study.request.population else 1)
+        raw_classes, smooth_classes = _smr_classes(smr, relative)
+        caption = "Cases as a percentage of those expected. Small populations give wild figures."
+        maps.append(_map(atlas, "SMR", caption, raw_classes, tips))
         caption = "Empirical Bayes: each is drawn toward the mean by as much as it is unsure."
         tips = _told("smoothed SMR", relative)
-        maps.append(_map(atlas, "Smoothed SMR", caption, classify(relative), tips))
+        maps.append(_map(atlas, "Smoothed SMR", caption, smooth_classes, tips))
     of = (
         "the rates"
         if study.base is not None
@@ -98,6 +100,14 @@ def subset_maps(analysis: "Analysis", atlas: Atlas) -> list[PageMap]:
         )
         for name, codes in zip(shown, np.split(shared.codes, len(shown)), strict=True)
     ]
+
+
+def _smr_classes(*maps: pd.Series) -> list[Classes]:
+    """The same fixed breaks on every map, so that smoothing shows as paler colours."""
+    pooled = pd.concat(maps, ignore_index=True)
+    edges = [edge for edge in _SMR_BREAKS if pooled.min() < edge < pooled.max()]
+    shared = classify(pooled, [*edges, pooled.max()], midpoint=100)
+    return [replace(shared, codes=codes) for codes in np.split(shared.codes, len(maps))]
 
 
 def _classes(values: pd.Series) -> Classes:

@@ -8,6 +8,7 @@ import shapely
 
 from geoac.layers.frame import LONLAT, reproject
 from geoac.report.study import QUADRATS, Study
+from geoac.results import ALPHA
 from geoac.weights.lattices import grid
 from geoac.wording import counted, listed, number
 
@@ -54,15 +55,27 @@ def _place(study: Study, xy: np.ndarray) -> str:
 
 
 def where_text(study: Study, spots: Any) -> str:
-    hot, cold = (spots.counts.get(label, 0) for label in ("hot", "cold"))
+    return f"{_hot_text(study, spots)} {_cold_text(study, spots)}"
 
-    def lie(count: int) -> str:
-        return f"{counted(count, study.noun)} {'lies' if count == 1 else 'lie'}"
 
-    colds = f"{lie(cold)} in cold spots." if cold else "There are no cold spots."
+def leads_text(study: Study, spots: Any) -> str:
+    """For a clustered map with no hot spot: the zones that come nearest to being one."""
+    table = spots.table
+    near = table[(table["pvalue"] <= ALPHA) & (table["z"] > 0)]
+    if "hot" in spots.counts or near.empty or study.mode == QUADRATS:
+        return ""
+    names = listed(study.names.loc[near["z"].nlargest(_NAMED).index].tolist())
+    return (
+        f"The highest neighbourhood{' is' if len(near) == 1 else 's are'} around {names}, but "
+        "chance could have made some as high, so treat that as a lead and not a finding."
+    )
+
+
+def _hot_text(study: Study, spots: Any) -> str:
+    hot = spots.counts.get("hot", 0)
     if not hot:
-        return f"There are no hot spots. {colds}"
-    table, text = spot_table(study, spots, "hot"), f"{lie(hot)} in hot spots"
+        return f"No {study.noun} passes as a hot spot."
+    table, text = spot_table(study, spots, "hot"), _lie(study, hot, "hot")
     if study.request.value is None:
         inside = study.layer["count"][spots.table.index[spots.table["label"] == "hot"]].sum()
         text += f", with {inside / study.n:.1%} of the incidents in {hot / spots.n:.1%} of the"
@@ -70,6 +83,21 @@ def where_text(study: Study, spots: Any) -> str:
     if study.mode == QUADRATS:
         place, _, incidents = table.iloc[0]
         which = f"Of {len(table):,} patches, the largest" if len(table) > 1 else "The one patch"
-        return f"{text}. {which} has {counted(incidents, 'incident')}, around {place}. {colds}"
+        return f"{text}. {which} has {counted(incidents, 'incident')}, around {place}."
     names = listed(list(table.iloc[:_NAMED, 0]))
-    return f"{text}{'. The strongest are' if hot > _NAMED else ':'} {names}. {colds}"
+    return f"{text}{'. The strongest are' if hot > _NAMED else ':'} {names}."
+
+
+def _cold_text(study: Study, spots: Any) -> str:
+    cold = spots.counts.get("cold", 0)
+    if not cold:
+        return "There are no cold spots."
+    if cold > _NAMED or study.mode == QUADRATS:
+        return f"{_lie(study, cold, 'cold')}."
+    names = listed(list(spot_table(study, spots, "cold").iloc[:, 0]))
+    return f"{_lie(study, cold, 'cold')}: {names}."
+
+
+def _lie(study: Study, count: int, label: str) -> str:
+    where = f"lies in a {label} spot" if count == 1 else f"lie in {label} spots"
+    return f"{counted(count, study.noun)} {where}"

@@ -104,12 +104,6 @@ def assign(
     return notes.attach(result)
 
 
-def zone_positions(points: Any, zones: gpd.GeoDataFrame, *, workers: Workers = None) -> np.ndarray:
-    """For each point, the position among the zones of the one that `assign` counts it in, or -1."""
-    points = as_layer(points, "points")
-    return _find(points, places(geometries(points)), _as_zones(zones), workers, Notes(points))[0]
-
-
 def _as_zones(zones: Any) -> gpd.GeoDataFrame:
     zones = as_layer(zones, "zones")
     require_kind(zones, "polygons", "zones", "Give the points first and the zones second.")

@@ -60,7 +60,7 @@ def test_a_pattern_at_one_scale_is_said_to_depend_on_the_size():
     clumps = rng.uniform(0, 1000, (150, 2)).repeat(10, axis=0) + rng.normal(0, 10, (1500, 2))
     found = ga.grid_sensitivity(clumps, sizes=[15, 160], area=AREA)
     assert (found.verdict, found.robust) == ("depends on the grid", False)
-    assert "does not survive" in found.reading
+    assert "survives only at some cell sizes" in found.reading
     assert "with cells of 15 units it is clustered" in found.reading
 
 

@@ -47,7 +47,7 @@ RESULTS = {
 def test_every_result_draws_under_its_own_name(tracts, title):
     ax = ga.plot(RESULTS[title](*tracts))
     ax.figure.canvas.draw()
-    assert title in ax.get_title("left")
+    assert title in ax.get_title()
 
 
 def test_what_cannot_be_drawn_is_refused(tracts):

@@ -25,7 +25,7 @@ def cells():
 
 def test_a_weighted_diagram_is_drawn_over_the_ordinary_one(cells):
     ax = drawn(cells)
-    assert ax.get_title("left") == "Voronoi cells weighted by BIR74, Moran transform"
+    assert ax.get_title() == "Voronoi cells weighted by BIR74, Moran transform"
     assert labels(ax)[3] == "0.8 to 1.25"
     assert labels(ax)[-2:] == ["weighted cell", "ordinary cell"]
 

@@ -96,7 +96,7 @@ def test_users_text_stays_text(suffix, tmp_path):
     figures = [ga.choropleth(layer, name), ga.plot(ga.correlogram(layer[name], layer))]
     for ax in figures:
         ax.figure.savefig(tmp_path / f"figure.{suffix}")
-        assert r"cost \$\bad{ \$ <b>" in ax.get_title("left")
+        assert r"cost \$\bad{ \$ <b>" in ax.get_title()
     assert any("cost" in text.get_text() for text in ax.get_legend().get_texts())
 
 

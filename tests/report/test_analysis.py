@@ -187,3 +187,22 @@ def test_the_users_own_columns_are_kept(squares):
     layer = ga.analyze(zones, value="v", **QUICK).layer
     assert set(layer["Cluster"]) == {"mine"} and "cluster_" in layer
     assert "hot_spot" not in zones
+
+
+def test_zones_are_named_in_the_risks_the_islands_and_the_leads(squares):
+    zones = squares(6).assign(people=1000, cases=10)
+    zones.loc[[0, 1, 6, 7], "cases"] = [40, 30, 30, 25]
+    zones.loc[[35], "geometry"] = zones.geometry[[35]].translate(5000, 0)
+    found = ga.analyze(zones, value="cases", population="people")
+    assert (
+        "more cases than expected (Beat 0, Beat 1, Beat 6, Beat 7)" in found.findings["Whose risk?"]
+    )
+    assert any("1 island with no neighbour (Beat 35)" in text for text in found.warnings)
+    assert "Beat 0" in found.findings["Where?"]
+
+
+def test_a_clustered_map_with_no_hot_spot_gives_leads_and_calls_them_so():
+    counties = ga.datasets.load("sids")
+    found = ga.analyze(counties, value="SID79", population="BIR79", permutations=199)
+    assert (found.verdict, found.results["local_g"].counts.get("hot")) == ("clustered", None)
+    assert "a lead and not a finding" in found.findings["Where?"]

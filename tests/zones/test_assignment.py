@@ -10,7 +10,9 @@ import geoac as ga
 from geoac.layers import survey
 from geoac.layers.formats import columnar, delimited
 from geoac.layers.placing import place_points
-from geoac.zones.assignment import zone_positions
+from geoac.layers.shapes import as_layer, geometries
+from geoac.notes import Notes
+from geoac.zones import assignment
 
 
 def layer(shapes, crs=None, **columns):
@@ -23,6 +25,13 @@ def boxes(*bounds, crs=None):
 
 def points(xy, crs=None, **columns):
     return layer(shapely.points(np.asarray(xy, float)), crs, **columns)
+
+
+def zone_positions(cases, zones):
+    """The zone that `assign` counts each point in, or -1."""
+    cases = as_layer(cases, "points")
+    xy = assignment.places(geometries(cases))
+    return assignment._find(cases, xy, zones, None, Notes())[0]
 
 
 def slow_positions(xy, zones):
