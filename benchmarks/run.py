@@ -30,7 +30,7 @@ def measure(side: Side, folder: Path) -> dict:
     warnings.simplefilter("ignore")
     if side.warm_up:
         side.prepare(side.warm_up, folder)()
-    times = []
+    times, before = [], psutil.Process().memory_info().rss
     while len(times) < side.repeats and sum(times) < 15:
         work = side.prepare(side.size, folder)
         start = time.perf_counter()
@@ -38,7 +38,7 @@ def measure(side: Side, folder: Path) -> dict:
         times.append(time.perf_counter() - start)
         del work
     answer = answer() if callable(answer) else answer
-    return {"seconds": min(times), "answer": np.ravel(answer).tolist()}
+    return {"seconds": min(times), "before": before, "answer": np.ravel(answer).tolist()}
 
 
 def in_own_process(name: str, index: int, folder: Path) -> dict:
@@ -87,6 +87,7 @@ def compare(name: str, job: Job, folder: Path) -> bool:
     cells.append(" / ".join(f"{side['seconds']:.3g}" for side in sides))
     cells.append("" if ratio is None else f"{ratio:.3g}")
     cells.append(" / ".join(f"{side['peak'] / MB:,.0f}" for side in sides))
+    cells.append(" / ".join(f"{side['before'] / MB:,.0f}" for side in sides))
     cells += [job.target, "ANSWERS DIFFER" if not agree else "yes" if met else "no"]
     print(f"| {' | '.join(cells)} |", flush=True)
     return agree
@@ -106,7 +107,11 @@ def main() -> None:
     if not chosen:
         parser.error(f"No job has such a name. The jobs are: {', '.join(JOBS)}")
     print(f"{psutil.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| job | sides | seconds | ratio | peak MB | target | met |\n" + "|---" * 7 + "|")
+    print(
+        "| job | sides | seconds | ratio | peak MB | MB before | target | met |\n"
+        + "|---" * 8
+        + "|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         agreed = [compare(name, JOBS[name], Path(folder)) for name in chosen]
     sys.exit(0 if all(agreed) else "Some answers differ.")
