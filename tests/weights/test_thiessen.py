@@ -35,7 +35,9 @@ def test_boundary_weights_are_the_lengths_that_geos_cells_share_in_a_holed_area(
     points = points[shapely.contains(area, points)]
     diagram = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=area, ordered=True)
     cells = shapely.get_parts(diagram)
-    shared = shapely.length(shapely.intersection(shapely.intersection(cells[:, None], cells), area))
+    shared = shapely.length(
+        shapely.intersection(shapely.intersection(*np.meshgrid(cells, cells)), area)
+    )
     np.fill_diagonal(shared, 0)
     w = ga.weights.thiessen(points, area=area, weight="boundary")
     np.testing.assert_allclose(w.to_sparse().toarray(), shared, atol=1e-9)
