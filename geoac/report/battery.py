@@ -250,7 +250,7 @@ class Battery:
             step = round_down(np.sqrt(study.area.size / len(points)))
             near = [step * band for band in (1, 2, 3, 4)]
         if within is None:
-            within = self._time_bands(when)
+            within = [f"{days} days" for days in self._time_bands(when)]
         if request.near is None or request.within is None:
             self.notes.add(
                 "The near-repeat bands follow the incidents' spacing and the period covered. Set "

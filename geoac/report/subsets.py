@@ -136,6 +136,7 @@ def _reading(table: pd.DataFrame, by: str, counts: bool) -> str:
     share = "all" if len(clustered) == tested > 1 else f"{len(clustered)} of the"
     verb = "is" if len(clustered) == 1 else "are"
     text = f"{start} {share} {counted(tested, 'subset')} tested {verb} clustered"
+    text = text.replace("all 2 subsets", "both subsets")
     text += f", led by {listed(top)}." if len(clustered) > 3 else f": {listed(top)}."
     if counts and table["n"].max() > 2 * table["n"].min():
         text += " Subsets with more incidents show a higher I for the same pattern."
