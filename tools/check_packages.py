@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -53,9 +54,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
-        check(next(folder.glob("*.whl")), folder / "wheel")
-        check(next(folder.glob("*.tar.gz")), folder / "sdist")
-        check(f"git+{ROOT.as_uri()}", folder / "git")
+        sources = [*folder.glob("*.whl"), *folder.glob("*.tar.gz"), f"git+{ROOT.as_uri()}"]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(check, sources, [folder / one for one in ("wheel", "sdist", "git")]))
 
 
 if __name__ == "__main__":

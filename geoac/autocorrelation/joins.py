@@ -72,9 +72,10 @@ def join_counts(
     sample = align(values, weights, missing, classes=True)
     codes, classes = _number_classes(sample.values)
     sizes, n, pairs = np.bincount(codes).astype(float), sample.n, sample.weights._pairs
-    if len(sizes) == n:
+    if len(sizes) == n or len(sizes) > max(20, n / 2):
         raise GeoacError(
-            f"All {n:,} values differ, so they are not classes. Group them first, or use Moran's I."
+            f"{len(sizes):,} of the {n:,} values differ, so they are not classes. Group them "
+            "first, or use Moran's I."
         )
     cells = len(sizes) ** 2 * max(options.permutations, 64)
     limits.check_limit(cells, limits.MATRIX_CELLS, "matrix cells", "Group them in fewer classes.")

@@ -13,7 +13,7 @@ from geoac.autocorrelation.permutation import Options, check_options
 from geoac.autocorrelation.verdicts import NO_PATTERN, context, row_noun
 from geoac.engine import inference
 from geoac.engine.blocks import Workers
-from geoac.errors import GeoacError, check_choice, check_number
+from geoac.errors import GeoacError, check_choice, check_number, preview
 from geoac.results import UNLISTED, Result
 from geoac.weights.alignment import Sample, Values, align
 from geoac.weights.core import WeightsLike
@@ -215,6 +215,8 @@ def _result(
     labels[~linked] = ISLAND
     _check_resolution(columns["pvalue"], adjusted, options, alpha, correction, sample)
 
+    _note_borderline(columns["pvalue"], options, alpha, correction, sample)
+
     table = pd.DataFrame({**columns, "adjusted": adjusted, "label": labels}, sample.weights.ids)
     if not table.index.equals(sample.all_ids):
         table = table.reindex(sample.all_ids).fillna({"label": NO_DATA})
@@ -281,4 +283,25 @@ def _check_resolution(
         (sample.notes.warn if likely else sample.notes.add)(
             f"{start}, so nothing passes the correction unless {together:,} rows reach it "
             f"together. {remedy}"
+        )
+
+
+def _note_borderline(
+    pvalues: np.ndarray, options: Options, alpha: float, correction: str, sample: Sample
+) -> None:
+    """Name the rows whose label turns on the sampling error of their p-value."""
+    if not options.permutations:
+        return
+    least = inference.least_pvalue(options.permutations, options.tail("greater"))
+    # A p-value is a count of runs times `least`, and a small count's error is its root.
+    room = 2 * np.sqrt(np.maximum(pvalues - least, 0) * least)
+    could, must = (
+        inference.adjust(np.maximum(shifted, least), correction) <= alpha
+        for shifted in (pvalues - room, pvalues + room)
+    )
+    if len(unsure := sample.weights.ids[could & ~must]):
+        sample.notes.add(
+            f"The label of {counted(len(unsure), row_noun(sample.weights))} is too near the "
+            f"threshold for {options.permutations:,} permutations to settle (ids "
+            f"{preview(unsure)}). Another seed may change it, and more permutations will steady it."
         )

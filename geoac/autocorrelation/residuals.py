@@ -14,7 +14,7 @@ from geoac.errors import GeoacError
 from geoac.layers.identity import match
 from geoac.layers.values import numbers, refuse_missing
 from geoac.notes import Notes
-from geoac.weights.alignment import Values, align, weights_for
+from geoac.weights.alignment import Values, align, side_by_side, weights_for
 from geoac.weights.core import Weights, WeightsLike
 
 _WORDS = Words(
@@ -54,6 +54,7 @@ def moran_residuals(
     options = check_options(0, alternative, 0, None)
     notes = Notes(y, weights)
     whole = weights_for(y, weights, notes)
+    y, x = side_by_side(y, x, whole.ids, notes)
     regressors = _regressors(x, whole, missing)
     response = numbers(match(y, whole.ids, whole._array_shape))
     sample = align(response.where(regressors.notna().all(axis=1)), whole, missing)

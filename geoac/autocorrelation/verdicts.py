@@ -60,7 +60,7 @@ def unsigned(title: str, symbol: str, clustered: str = "greater") -> Words:
 
 
 def row_noun(weights: Weights) -> str:
-    if weights._array_shape is not None:
+    if weights._array_shape is not None or " grid" in weights.description:
         return "cell"
     if weights._geometry is None or weights._geometry.iloc[0] is None:
         return "row"

@@ -29,7 +29,7 @@ from geoac.cli.running import (
     text_writer,
     write_all,
 )
-from geoac.errors import GeoacError, check_choice
+from geoac.errors import GeoacError, check_choice, preview
 
 app = typer.Typer(
     help="Is it clustered, at what scale, and how sure can I be? Start with: geoac report FILE",
@@ -37,6 +37,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+_NOT_PAGES = (".pdf", ".doc", ".docx", ".xlsx", ".csv", ".json", ".png", ".svg", ".gpkg", ".shp")
 
 
 def _option(placeholder: str, text: str, *flags: str) -> Any:
@@ -106,6 +109,11 @@ def report(
         raise GeoacError("The page needs a file. Name one with --out.")
     options |= {"by": by, "names": names, "classes": classes}
     with requested(file, options, [out, json_path, save]) as request:
+        if out is not None and Path(out).suffix.lower() in _NOT_PAGES:
+            raise GeoacError(
+                f'The report is a web page, so it cannot be "{out}". End it in .html. For a PDF, '
+                "print the page from a browser."
+            )
         if save:
             check_format(save)
         analysis = run_analysis(request, as_flags)
@@ -230,6 +238,11 @@ def weights(
         layer = study.rows_in_area
         if id_column is not None:
             layer = layer.set_index(require_column(layer, id_column))
+            if len(twice := layer.index[layer.index.duplicated()].unique()):
+                raise GeoacError(
+                    f'"{id_column}" repeats ({preview(twice)}), so it cannot tell rows apart. Name '
+                    "another column with --id, or leave it out to number the rows."
+                )
         built = neighbours.build(layer, request, study.clip, cells=False)
         built = built.row_standardized() if request.standardize else built
         lines = [as_flags(repr(built))]
@@ -245,7 +258,7 @@ def weights(
 
 
 @app.command("map")
-@takes(without(DATA, "value"), QUADRATS, READING)
+@takes(without(DATA, "value"), RATES, QUADRATS, READING)
 def draw_map(
     file: File,
     value: Annotated[
@@ -253,7 +266,7 @@ def draw_map(
     ] = None,
     out: Annotated[str, _option("PATH", "The map, as PNG, SVG or PDF.")] = "map.png",
     scheme: Annotated[str, _option("NAME", 'A mapclassify scheme, or "5,10,20".')] = "quantiles",
-    k: Annotated[int, _option("N", "How many classes.", "--k")] = 5,
+    k: Annotated[int | None, _option("N", "How many classes. By default 5.", "--k")] = None,
     midpoint: Annotated[float | None, _option("NUMBER", "Where colours diverge.")] = None,
     palette: Annotated[str | None, _option("NAME", "A matplotlib colour map.")] = None,
     points: Annotated[str | None, _option("FILE", "Points to draw on top.")] = None,
@@ -261,7 +274,7 @@ def draw_map(
     title: Annotated[str | None, _option("TEXT", "In place of the column's name.")] = None,
     **options: Any,
 ) -> None:
-    """Draw a choropleth map of values, or of incidents counted in zones or quadrats."""
+    """Map values, incidents counted in zones or quadrats, or SMRs if given a population."""
     from geoac.layers.writing import refuse_overwrite
     from geoac.report.study import Study
 
@@ -270,12 +283,23 @@ def draw_map(
         refuse_overwrite([out], [path for path in extra.values() if path])
         study = Study(request)
         columns: Any = value if value and len(value) > 1 else value[0] if value else study.values
-        style: dict[str, Any] = {"k": k, "midpoint": midpoint, "palette": palette, "title": title}
+        style: dict[str, Any] = {"midpoint": midpoint, "palette": palette, "title": title}
+        style |= {} if k is None else {"k": k}
         style |= {name: ga.read_layer(path) for name, path in extra.items() if path}
         try:
             style["scheme"] = [float(edge) for edge in scheme.split(",")]
         except ValueError:
             style["scheme"] = scheme
+        if k is not None and style["scheme"] != scheme:
+            raise GeoacError("--k would do nothing, since --scheme gives the edges. Leave it out.")
+        if study.base is not None:
+            if len(value or []) > 1:
+                raise GeoacError("One population goes with one --value. Map them one at a time.")
+            base: dict[str, Any] = {"population" if request.population else "expected": study.base}
+            found = ga.rates.smr(study.values, **base, missing=request.missing)
+            columns, style["title"] = found.table["smr"], title or f"SMR of {study.values.name}"
+        elif not value and study.values.name == "density" and study.frame.has_crs:
+            style["title"] = title or "incidents per km²"
         layer = study.layer if value else study.units
         write_all({out: figure_writer(out, lambda: ga.choropleth(layer, columns, **style))})
     say(f"Wrote {out}")

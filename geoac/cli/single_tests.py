@@ -134,6 +134,10 @@ def run_curve(kind: str, study: Study, given: dict[str, Any]) -> Any:
     options |= {} if request.permutations is None else {"permutations": request.permutations}
     if "statistic" in options:
         options["statistic"] = options["statistic"].replace("-", "_")
+    if options.get("statistic") == "getis_ord" and study.base is not None:
+        raise GeoacError(
+            "G needs values with a true zero, which standardized rates lack. Use --statistic moran."
+        )
     if "bands" in options:
         edges = options["bands"].split(",")
         options["bands"] = int(edges[0]) if len(edges) == 1 and edges[0].isdigit() else edges

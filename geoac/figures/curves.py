@@ -55,6 +55,8 @@ def draw_curve(result: CurveResult, ax: Axes, label: str | None = None) -> None:
     ax.plot(x, y, color=colour, label=literal(series), gid=_CURVE)
     faces = np.where((y < low) | (y > high), colour, "white")
     ax.scatter(x, y, s=26 if len(x) < 30 else 10, c=faces, edgecolors=colour, zorder=3)
+    if not earlier and (faces == colour).any():
+        ax.scatter([], [], s=26, color=colour, label="filled: beyond chance")
     if names.x == "lag":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     elif names.x != "power":

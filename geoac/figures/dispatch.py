@@ -74,6 +74,6 @@ def _drawer(result: Any) -> Callable[..., None]:
             module, function = _DRAWERS[kind.__name__].split(".")
             return getattr(import_module(f"geoac.figures.{module}"), function)
     raise GeoacError(
-        f"plot cannot draw a {type(result).__name__}. Pass the result of a test, or map values "
+        f"plot cannot draw this {type(result).__name__}. Pass the result of a test, or map values "
         "with choropleth(layer, column)."
     )

@@ -153,7 +153,9 @@ def _overlay(ax: Axes, frame: Frame, points: Any, outline: Any) -> None:
         # A stray point must not shrink the map to a speck.
         bounds = ax.dataLim.padded(0.1 * max(ax.dataLim.size)).extents
         shapes = shapes[shapely.intersects(shapes, shapely.box(*bounds))]
-        look: dict[str, Any] = {"s": np.clip(2000 / max(len(shapes), 1), 0.6, 16), "linewidths": 0}
+        size = float(np.clip(8000 / max(len(shapes), 1), 0.6, 18))
+        # A pale rim keeps a dark dot visible on the darkest class.
+        look: dict[str, Any] = {"s": size, "edgecolors": "white", "linewidths": size**0.5 / 8}
         if len(shapes) <= 50:
             # A few are landmarks, which must show on any colour and among other points.
             look = {"s": 55, "marker": "^", "edgecolors": "white", "linewidths": 0.6}

@@ -1,5 +1,6 @@
 """Checks that an argument is the kind of layer that a function needs."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import geopandas as gpd
@@ -65,6 +66,8 @@ def require_geometry(layer: gpd.GeoDataFrame) -> None:
 
 def require_column(layer: Any, column: Any) -> Any:
     """The layer's own name for a column, which the caller may have typed in another case."""
+    if not isinstance(column, Hashable):
+        raise GeoacError(f"A column's name is needed here, not a {type(column).__name__}.")
     if column in layer.columns:
         return column
     wanted = str(column).strip().casefold()

@@ -33,13 +33,15 @@ _SECONDARY_NAME = r"updat|modif|edit|creat|report|rpt|birth|dob|\bend|\bto\b|clo
 class Times:
     """A datetime or NaT for each row, from the date column `column`.
 
-    `has_clock` says that the time of day varies. `month_only` says that the day is not known.
+    `has_clock` says that the time of day varies. `month_only` says that the day is not known, and
+    `year_only` that the month is not either.
     """
 
     values: pd.Series
     column: Any
     has_clock: bool
     month_only: bool
+    year_only: bool
 
 
 def parse_times(
@@ -68,7 +70,13 @@ def parse_times(
     known = values.dropna()
     of_day = known - known.dt.normalize()
     has_clock = bool(of_day.nunique() > 1 or (clock and len(known)))
-    return Times(values, name, has_clock, not has_clock and bool((known.dt.day == 1).all()))
+    # A separate column of hours does not make a month or a year into a day.
+    month_only = (bool(clock) or not has_clock) and bool((known.dt.day == 1).all())
+    if has_clock and known.dt.normalize().nunique() == 1:
+        month_only = month_only and bool((known.dt.month == 1).all())
+    return Times(
+        values, name, has_clock, month_only, month_only and bool((known.dt.month == 1).all())
+    )
 
 
 def find_time_column(layer: pd.DataFrame) -> Any:
@@ -130,7 +138,7 @@ def _moments(column: pd.Series, name: Any, dayfirst: bool | None, notes: Notes) 
     found = _from_numbers(figures, name, notes)
     if is_text.any():
         found[is_text] = _from_text(distinct.filter(pa.array(is_text)), name, dayfirst, notes)
-    return np.append(found, np.datetime64("NaT"))[np.asarray(encoded.indices.fill_null(-1))]
+    return np.append(found, np.datetime64("NaT", "us"))[np.asarray(encoded.indices.fill_null(-1))]
 
 
 def _from_text(texts: pa.Array, name: Any, dayfirst: bool | None, notes: Notes) -> np.ndarray:
@@ -151,7 +159,7 @@ def _from_text(texts: pa.Array, name: Any, dayfirst: bool | None, notes: Notes) 
 
 def _from_numbers(values: np.ndarray, name: Any, notes: Notes) -> np.ndarray:
     """Years, packed digits such as 20240131, Excel's day numbers, or Unix time."""
-    found = np.full(len(values), np.datetime64("NaT"), "datetime64[us]")
+    found = np.full(len(values), np.datetime64("NaT", "us"), "datetime64[us]")
     if not np.isfinite(values).any():
         return found
     values = np.where(np.isfinite(values), values, -1)
@@ -242,7 +250,7 @@ def _seconds(parts: pa.Array) -> np.ndarray:
 
 def _span(seconds: np.ndarray) -> np.ndarray:
     whole = np.rint(np.nan_to_num(seconds) * 1e6).astype(np.int64).astype("timedelta64[us]")
-    return np.where(np.isnan(seconds), np.timedelta64("NaT"), whole)
+    return np.where(np.isnan(seconds), np.timedelta64("NaT", "us"), whole)
 
 
 def _whole(column: Any) -> pa.Array:

@@ -10,9 +10,9 @@ from geoac.errors import GeoacError, check_choice, preview
 from geoac.layers.identity import id_order, match, unique_ids
 from geoac.layers.values import numbers
 from geoac.notes import Notes
-from geoac.weights.alignment import Values
+from geoac.weights.alignment import Values, side_by_side
 from geoac.weights.core import Weights
-from geoac.wording import counted
+from geoac.wording import counted, number
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ def read_counts(
     notes.inherit(cases)
     notes.inherit(population)
     ids = ids_of(cases, population) if weights is None else weights.ids
+    cases, population = side_by_side(cases, population, ids, notes)
     shape = None if weights is None else weights._array_shape
     events, people = (
         columns_of(values, ids, name) if strata else numbers(match(values, ids, shape)).to_frame()
@@ -95,8 +96,28 @@ def read_counts(
         raise GeoacError(
             "There are no cases in any zone, so no rates to compare. Check the column."
         )
+    _check_plausible(observed[rows].sum(axis=1), at_risk[rows].sum(axis=1), base, notes)
     name = getattr(cases, "name", None)
     return Counts(observed[rows], at_risk[rows], rows, ids, "cases" if name is None else str(name))
+
+
+def _check_plausible(cases: np.ndarray, at_risk: np.ndarray, base: str, notes: Notes) -> None:
+    if (np.abs(cases - np.round(cases)) > 1e-9).any():
+        notes.warn(
+            "Some counts of cases are not whole numbers, so their sampling errors are approximate. "
+            "If they are rates, pass the counts instead."
+        )
+    ratio = cases.sum() / at_risk.sum()
+    if ratio > 5:
+        notes.warn(
+            f"In all, the cases are {number(ratio)} times the {base}. Check that the two are not "
+            "swapped."
+        )
+    elif ratio < 0.2 and base != "population":
+        notes.warn(
+            f"In all, the cases are only {number(100 * ratio)}% of those expected. If that column "
+            "is of people, give it as population= instead."
+        )
 
 
 def ids_of(*sources: Values) -> pd.Index:

@@ -82,11 +82,6 @@ def smr(
     base, at_risk = ("expected count", expected) if given else ("population", population)
     counts = read_counts(cases, at_risk, missing, notes, strata=True, base=base)
     observed, due = counts.totals[0], counts.totals[1] if given else _expected(counts)
-    if (observed != np.round(observed)).any():
-        notes.warn(
-            "Some counts of cases are not whole numbers, so the intervals and p-values are "
-            "approximate. If they are rates, pass the counts instead."
-        )
     if (idle := due == 0).any():
         notes.add(
             "Some zones have people only in strata with no cases anywhere, so they expect none and "
@@ -99,12 +94,6 @@ def smr(
     table["label"] = np.where(table["smr"].isna(), "no data", labels)
 
     chi2, pvalue = _test_map(observed[~idle], due[~idle], runs, seed, workers, notes)
-    overall = 100 * observed.sum() / due.sum()
-    if abs(overall - 100) > 5:
-        notes.add(
-            f"The whole map's SMR is {number(overall)}. Each zone is compared with 100, but the "
-            "test of the map asks only whether the zones differ from each other."
-        )
     verdict = (
         "not tested" if pvalue is None else "risk varies" if is_finding(pvalue) else "no pattern"
     )
@@ -204,6 +193,11 @@ def smr_reading(table: pd.DataFrame, pvalue: float | None, correction: str) -> s
             "The zones differ in risk by more than chance would give."
             if is_finding(pvalue)
             else "Taken together, the zones differ in risk no more than chance could well give."
+        )
+    overall = 100 * table["observed"].sum() / table["expected"].sum()
+    if abs(overall - 100) > 5:
+        sentences.append(
+            f"The whole map's SMR is {number(overall)}, but each zone is compared with 100."
         )
     clauses = []
     for label, word in (("high", "more"), ("low", "fewer")):

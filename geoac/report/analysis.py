@@ -24,6 +24,7 @@ from geoac.report.request import Request
 from geoac.report.study import QUADRATS, Study
 from geoac.results import Result, jsonable, text_html
 from geoac.version import __version__
+from geoac.weights.alignment import RENUMBERED
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -155,7 +156,7 @@ def analyze(
         How to read the source and the zones, as in `read_layer`.
     permutations
         For every test. By default 999, or fewer on a large layer, with a note. The hot-spot tests
-        run 9,999, or this many if it is more.
+        run 9,999 or this many, whichever is more; by default, up to 499,999 on a small layer.
 
     Examples
     --------
@@ -202,7 +203,8 @@ def run_analysis(request: Request, spell: Callable[[str], str] = str) -> Analysi
         layer=study.notes.attach(layer),
         n=study.n,
         crs=None if crs is None else crs_code(crs) or crs.to_wkt(),
-        notes=tuple(map(worded, study.notes)),
+        # The report builds its own weights, so its rows cannot have been renumbered.
+        notes=tuple(worded(note) for note in study.notes if note != RENUMBERED),
         warnings=tuple(worded(note) for note in study.notes if note in raised),
         seed=resolve_seed(request.seed),
         command=request.repeat(),

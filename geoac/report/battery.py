@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from geoac import rates
 from geoac.autocorrelation.correlograms import correlogram
@@ -19,7 +18,6 @@ from geoac.autocorrelation.sensitivity import grid_sensitivity
 from geoac.engine.streams import generator
 from geoac.errors import GeoacError
 from geoac.layers.times import Times, parse_times
-from geoac.layers.values import numbers
 from geoac.notes import unheard
 from geoac.patterns.nearest import nearest_neighbor
 from geoac.patterns.quadrat_counts import quadrat_test
@@ -27,6 +25,7 @@ from geoac.patterns.second_order import ripley
 from geoac.patterns.space_time import knox
 from geoac.rates.standardization import smr_reading
 from geoac.report import neighbours
+from geoac.report.cautions import check_empty_zones, check_sizes
 from geoac.report.effort import Effort
 from geoac.report.robustness import weights_sensitivity
 from geoac.report.selection import subset_labels
@@ -35,7 +34,6 @@ from geoac.report.subsets import compare_subsets
 from geoac.wording import round_down
 
 _MOST_FOR_RIPLEY = 10_000
-_UNEQUAL = 4
 
 
 class Battery:
@@ -50,6 +48,7 @@ class Battery:
 
     def run_all(self) -> None:
         labels = self._check_input()
+        check_empty_zones(self.study)
         for key, test in self._plan():
             self._attempt(key, test)
         if labels is not None:
@@ -80,7 +79,7 @@ class Battery:
         if not study.nominal:
             keys = ["moran", "geary", "getis_ord"]
             keys += ["rates.moran", "rates.smr"] * (study.base is not None)
-            keys += ["moran_by_area"] * self._check_sizes()
+            keys += ["moran_by_area"] * check_sizes(study)
             keys += ["correlogram", "local_g", "local_moran", "weights_sensitivity"]
             keys += ["rates.lorenz"] * (study.mode == ZONES and self.request.value is None)
         if study.has_points:
@@ -113,38 +112,6 @@ class Battery:
     def index_options(self) -> dict[str, Any]:
         runs = self.effort.for_index(self.study.weights)
         return {"permutations": runs, "missing": self.request.missing, **self.common}
-
-    @cached_property
-    def _sizes(self) -> pd.Series:
-        layer = self.study.layer
-        return pd.Series(shapely.area(self.study.frame.forward(layer)), layer.index, name="area")
-
-    def _check_sizes(self) -> bool:
-        """Caution against raw counts in unequal zones. True if they can be tested per area."""
-        study = self.study
-        if study.noun != "zone":
-            return False
-        values = study.values.dropna()
-        if (values < 0).any() or (values % 1 != 0).any() or self.request.agg != "sum":
-            return False
-        sizes = self._sizes if study.base is None else numbers(study.base)
-        low, high = np.nanpercentile(sizes, [10, 90])
-        if study.base is not None:
-            if high > _UNEQUAL * low:
-                self.notes.add(
-                    "Moran's I, Geary's C and G are of raw counts, in zones of very unequal "
-                    "population. The findings rest on the rates instead."
-                )
-            return False
-        if high > _UNEQUAL * low > 0:
-            start = "These are" if study.mode == ZONES else f"If the values of {study.subject} are"
-            self.notes.warn(
-                f"{start} raw counts in zones of very unequal size (the largest tenth are over "
-                f"{high / low:,.0f} times the smallest), {'so' if study.mode == ZONES else 'then'} "
-                "a high count may only mean a large or populous zone. To test risk, name a column "
-                "of people with population=."
-            )
-        return study.mode == ZONES and bool(high > 1.05 * low)
 
     def moran(self) -> Any:
         return moran(self.study.values, self.study.weights, **self.index_options)
@@ -180,7 +147,7 @@ class Battery:
     def moran_by_area(self) -> Any:
         with unheard():
             found = rates.moran(
-                self.study.values, self._sizes, self.study.weights, **self.index_options
+                self.study.values, self.study.sizes, self.study.weights, **self.index_options
             )
         headline = f"Moran's I allowing for the zones' areas: {found.headline.rsplit(': ', 1)[1]}"
         reading = found.reading.replace("populations", "areas").replace("rates", "densities")
@@ -246,6 +213,11 @@ class Battery:
             raise GeoacError("The Knox test needs times. Name their column with time=.")
         points, near, within = study.points.geometry, request.near, request.within
         when = self.times.values.loc[points.index]
+        if self.times.year_only and (self.times.has_clock or when.dt.year.nunique() == 1):
+            raise GeoacError(
+                f'"{self.times.column}" gives only the year, or only 1 January, so it does not '
+                "tell how far apart in time the incidents are. Name a fuller column with time=."
+            )
         if near is None:
             step = round_down(np.sqrt(study.area.size / len(points)))
             near = [step * band for band in (1, 2, 3, 4)]
@@ -262,6 +234,7 @@ class Battery:
     def _time_bands(self, when: pd.Series) -> list[int]:
         days = (when.max() - when.min()) / pd.Timedelta(days=1)
         step = 31 if self.times.month_only else 7 if days >= 84 else 2 if days >= 24 else 1
+        step = 366 if self.times.year_only else step
         bands = [step * band for band in (1, 2, 3, 4) if step * band <= days / 2]
         if not bands:
             raise GeoacError(

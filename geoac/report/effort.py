@@ -7,9 +7,11 @@ from geoac.weights.stored import StoredPairs
 
 _USUAL = 999
 _STEPS = (9999, 4999, 1999, 999, 499, 199, 99)
+_MORE_STEPS = (499_999, 199_999, 99_999, 49_999)
 
 # Costs are rough nanoseconds of one core for one run, and a test gets about this many.
 _BUDGET = 1.5e10
+_SPARE = 1.5e9
 
 
 class Effort:
@@ -37,7 +39,10 @@ class Effort:
         # A false-discovery correction has little to pass with fewer than 9,999.
         if self._asked:
             return max(self._asked, _affordable(2 * _pass_cost(weights)))
-        return self.runs("the hot-spot tests", 2 * _pass_cost(weights), _STEPS[0])
+        cost = 2 * _pass_cost(weights)
+        # Where they are cheap, more keep the seed from deciding which zones are named.
+        more = (n for n in _MORE_STEPS if n * cost <= _SPARE and self._asked is None)
+        return next(more, None) or self.runs("the hot-spot tests", cost, _STEPS[0])
 
 
 def _affordable(cost: float) -> int:

@@ -3,27 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from geoac.autocorrelation.direction_words import COMPASS_WORDS
 from geoac.autocorrelation.verdicts import NO_PATTERN
 from geoac.engine.inference import is_finding
 from geoac.report.battery import Battery
-from geoac.report.places import leads_text, where_text
-from geoac.report.study import VALUES, Study
+from geoac.report.opinions import OF_PLACES, SECOND_OPINIONS, agreement, second_opinions
+from geoac.report.places import busiest_text, leads_text, where_text
+from geoac.report.study import QUADRATS, VALUES, Study
 from geoac.results import ALPHA
 from geoac.weights.stored import StoredPairs
-from geoac.wording import counted, listed, number, p_text
-
-# The tests besides the main one that could each claim a pattern, as a sentence names them.
-_SECOND_OPINIONS = {
-    "geary": "Geary's C",
-    "getis_ord": "G",
-    "correlogram": "the correlogram",
-    "local_g": "the search for hot spots",
-    "nearest_neighbor": "the nearest-neighbour test",
-    "quadrat_test": "the quadrat test",
-    "ripley": "Ripley's K",
-    "directional": "the test of directions",
-}
-_OF_PLACES = ("nearest_neighbor", "quadrat_test", "ripley", "directional")
+from geoac.wording import listed, number, p_text
 
 
 @dataclass(frozen=True)
@@ -41,7 +32,7 @@ def write_findings(battery: Battery) -> Findings:
     if main is not None and main.pvalue is None:
         main = None
     by_area = results.get("moran_by_area")
-    others = _second_opinions(study, results)
+    others = second_opinions(study, results)
     # So many tests would find something in most noise, unless each is held to a stricter level.
     firm = [key for key, pvalue in others.items() if pvalue * len(others) <= ALPHA]
     found = main is not None and is_finding(main.pvalue)
@@ -49,41 +40,21 @@ def write_findings(battery: Battery) -> Findings:
     verdict, headline = _headline(study, results, main, firm, only_size)
 
     something = (found and not only_size) or bool(firm)
+    # The grids hold counts of incidents, so they say nothing about rates or other values.
+    of_counts = study.base is None and study.request.value is None
     answers = {
         "Is it clustered?": _clustering(study, results, main, only_size),
         "How do the incidents lie?": _spacing(study, results) if something else "",
         "Whose risk?": _risk(study, results),
         "How far does it reach?": _reach(study, results, only_size) if something else "",
-        "In which direction?": _direction(results) if something else "",
+        "In which direction?": _direction(study, results) if something and of_counts else "",
         "Where?": _where(study, results, something, verdict == "clustered" and found, only_size),
-        "Would other choices agree?": _robustness(results, something, only_size),
-        "Do the tests agree?": _agreement(study, results, something, others, only_size),
+        "Would other choices agree?": _robustness(results, something, only_size, of_counts),
+        "Do the tests agree?": agreement(study, results, something, others, only_size),
         "Are there near repeats?": _near_repeats(results),
-        "Do subsets differ?": results["subsets"].reading if "subsets" in results else "",
+        "Which subsets cluster?": results["subsets"].reading if "subsets" in results else "",
     }
     return Findings(verdict, headline, {ask: text for ask, text in answers.items() if text})
-
-
-def _second_opinions(study: Study, results: dict[str, Any]) -> dict[str, float]:
-    """The p-values of the other tests of the same question."""
-    keys = list(_SECOND_OPINIONS)
-    by_area = results.get("moran_by_area")
-    if study.base is not None:
-        keys = ["correlogram", "local_g"]
-    elif study.request.value is not None:
-        keys = [key for key in keys if key not in _OF_PLACES]
-    elif by_area is not None and not is_finding(by_area.pvalue):
-        # Whatever the raw counts show may be the zones' sizes.
-        keys = list(_OF_PLACES)
-    pvalues = {key: _pvalue(results[key]) for key in keys if key in results}
-    return {key: pvalue for key, pvalue in pvalues.items() if pvalue is not None}
-
-
-def _pvalue(result: Any) -> float | None:
-    if not hasattr(result, "counts"):
-        return result.pvalue
-    spots = result.table["adjusted"][result.table["label"].isin(["hot", "cold"])]
-    return float(spots.min()) if len(spots) else 1.0
 
 
 def _headline(
@@ -99,14 +70,19 @@ def _headline(
             doubt = ", though the evidence is modest" if main.pvalue > 0.01 and not firm else ""
             return "clustered", f"{what} clustered{doubt}."
         return "dispersed", f"{what} dispersed: neighbouring {study.noun}s tend to differ."
-    verdicts = {results[key].verdict for key in firm if key in _OF_PLACES}
+    verdicts = {results[key].verdict for key in firm if key in OF_PLACES}
     if verdicts == {"clustered"}:
-        within = f", but not at the scale of these {study.noun}s" if main is not None else ""
+        within = f", but not at the scale of these {study.noun}s"
+        between = [results[key].verdict for key in ("moran_by_area", "geary") if key in results]
+        if only_size:
+            within = ", but not between these zones once their sizes are allowed for"
+        elif main is None or "clustered" in between:
+            within = ""
         return "clustered", f"The incidents are clustered{within}."
     if verdicts == {"dispersed"}:
         return "dispersed", "The incidents are more evenly spaced than chance would give."
     if firm:
-        names = listed([_SECOND_OPINIONS[key] for key in firm])
+        names = listed([SECOND_OPINIONS[key] for key in firm])
         verb = "finds" if len(firm) == 1 else "find"
         return "mixed", f"There is no overall clustering, but {names} {verb} a pattern."
     if only_size:
@@ -127,6 +103,7 @@ def _clustering(study: Study, results: dict[str, Any], main: Any, only_size: boo
         )
     figures = f"Moran's I = {number(main.statistic)}, {p_text(main.pvalue)}"
     what = "counts" if study.request.value is None else "values"
+    what = "densities" if study.mode == QUADRATS and study.values.name == "density" else what
     what, rows = "rates" if study.base is not None else what, f"Neighbouring {study.noun}s"
     if not is_finding(main.pvalue):
         text = f"{rows} are no more alike in their {what} than chance could well give ({figures})."
@@ -172,12 +149,9 @@ def _risk(study: Study, results: dict[str, Any]) -> str:
         return ""
     text = results["rates.smr"].reading
     raw, rated = results.get("moran"), results.get("rates.moran")
-    if raw is not None and rated is not None and raw.verdict != rated.verdict:
+    if raw is not None and rated is not None and raw.verdict == "clustered" != rated.verdict:
         figures = f"I = {number(raw.statistic)}, {p_text(raw.pvalue)}"
-        if raw.verdict == "clustered":
-            text += f" The raw counts do cluster ({figures}), but that follows the population."
-        else:
-            text += f" The raw counts hide the pattern ({figures}), because populations differ."
+        text += f" The raw counts do cluster ({figures}), but that may only be the population."
     return text
 
 
@@ -202,14 +176,24 @@ def _reach(study: Study, results: dict[str, Any], only_size: bool) -> str:
     return " ".join(parts)
 
 
-def _direction(results: dict[str, Any]) -> str:
+def _direction(study: Study, results: dict[str, Any]) -> str:
     found = results.get("directional")
     if found is None:
         return ""
-    if found.direction is None:
-        return "On a grid of quadrats, the pattern does not clearly run in any one direction."
-    sentence = found.reading[found.reading.rindex("Cells are more alike") :]
-    return "On a grid of quadrats, c" + sentence[1:]
+    text = "Adjoining quadrats are not clearly more alike in one direction than in another."
+    if found.direction is not None:
+        sentence = found.reading[found.reading.rindex("Cells are more alike") :]
+        text = "On a grid of quadrats, c" + sentence[1:]
+    # One long cluster is a single case to that test, but plain to the eye.
+    (short, long), axes = np.linalg.eigh(np.cov(study.places.T))
+    if len(study.places) >= 50 and long >= 1.5**2 * short > 0 and not study.frame.spherical:
+        bearing = np.degrees(np.arctan2(*axes[:, 1]))
+        line = COMPASS_WORDS[("ns", "ne-sw", "we", "nw-se")[round(bearing / 45) % 4]]
+        text += (
+            f" As a whole, the incidents spread {number(np.sqrt(long / short), 2)} times as far "
+            f"{line} as across, which may only be the shape of the study area."
+        )
+    return text
 
 
 def _where(
@@ -218,7 +202,9 @@ def _where(
     spots = results.get("local_g")
     if spots is None:
         return ""
-    leads = leads_text(study, spots) if found and not only_size else ""
+    leads = ""
+    if found and not only_size:
+        leads = f"{leads_text(study, spots)} {busiest_text(study)}".strip()
     if spots.verdict == NO_PATTERN:
         text = f"No {study.noun} passes as a hot or cold spot, allowing for the number tested."
         return f"{text} {leads}".strip()
@@ -228,8 +214,9 @@ def _where(
     return text if something else f"{text} With no overall pattern, treat this as a lead to check."
 
 
-def _robustness(results: dict[str, Any], something: bool, only_size: bool) -> str:
-    parts, weights, grids = [], results.get("weights_sensitivity"), results.get("grid_sensitivity")
+def _robustness(results: dict[str, Any], something: bool, only_size: bool, of_counts: bool) -> str:
+    parts, weights = [], results.get("weights_sensitivity")
+    grids = results.get("grid_sensitivity") if of_counts else None
     # When nothing was found, a stray result under one choice of many is not news.
     if weights is not None and not only_size and (something or weights.robust):
         parts.append(weights.reading)
@@ -257,57 +244,3 @@ def _near_repeats(results: dict[str, Any]) -> str:
         f"Yes: incidents close in space tend to be close in time. There are {figure} "
         f"({p_text(knox.pvalue)})."
     )
-
-
-def _agreement(
-    study: Study,
-    results: dict[str, Any],
-    something: bool,
-    others: dict[str, float],
-    only_size: bool,
-) -> str:
-    if not something:
-        lone = [_SECOND_OPINIONS[key] for key, pvalue in others.items() if is_finding(pvalue)]
-        if not lone:
-            return f"{counted(len(others), 'other test')} found nothing either." if others else ""
-        return (
-            f"Taken alone, {listed(lone)} would pass the 5% level, but not once the number of "
-            f"tests ({len(others)}) is allowed for."
-        )
-    i, c, g = (results.get(key) for key in ("moran", "geary", "getis_ord"))
-    if i is None or c is None or study.base is not None or only_size:
-        return ""
-    geary = f"Geary's C ({number(c.statistic)}, {p_text(c.pvalue)})"
-    if i.verdict == c.verdict:
-        text = f"{geary} agrees with Moran's I."
-    else:
-        finds = "finds no pattern" if c.verdict == NO_PATTERN else f"says {c.verdict}"
-        text = (
-            f"{geary} {finds}, unlike Moran's I. I follows broad highs and lows. C follows the "
-            "differences between next-door neighbours, so a few sharp contrasts can sway it."
-        )
-    nearest = results.get("nearest_neighbor")
-    if (
-        study.mode != VALUES
-        and nearest
-        and (i.verdict, nearest.verdict) == (NO_PATTERN, "clustered")
-    ):
-        text += (
-            f" Both compare one {study.noun} with the next, so they miss clusters that fit inside "
-            f"a {study.noun}, which the nearest-neighbour test finds."
-        )
-    return f"{text} {_hot_or_cold(i, g)}".strip()
-
-
-def _hot_or_cold(i: Any, g: Any) -> str:
-    if g is None:
-        return ""
-    name = f"Getis and Ord's G ({p_text(g.pvalue)})"
-    if not is_finding(g.pvalue):
-        unclear = f"{name} does not say whether highs or lows drive it; they can cancel in G."
-        return unclear if i.verdict == "clustered" else ""
-    if g.statistic > g.expected:
-        return f"{name} shows that high values lie together, which I and C cannot tell from lows."
-    if i.verdict == "clustered":
-        return f"{name} is below chance, so it is mainly the low values that lie together."
-    return f"{name} is below chance: high values keep apart."

@@ -1,5 +1,6 @@
 """Reading and checking what an analysis was given."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +64,12 @@ def read_inputs(request: Request) -> Inputs:
 
 def _check_together(request: Request) -> None:
     given = request.given()
+    for name in ("value", "population", "expected", "by", "names"):
+        if not isinstance(given.get(name), Hashable):
+            raise GeoacError(
+                f"{name}= must be the name of one column, not a {type(given[name]).__name__}. Add "
+                "the values to the layer, and name their column."
+            )
     for name, partners in _NEEDS.items():
         if name in given and not any(partner in given for partner in partners):
             needed = listed_options(partners).replace(" and ", " or ")

@@ -51,6 +51,8 @@ def methods_paragraph(analysis: "Analysis") -> str:
     if any(key in results for key in ("moran", "join_counts")):
         used = study.plain_weights if study.nominal else study.weights
         sentences.append(f"The weights are {used.description}, with {used.n_links:,} links.")
+        if (tested := int(study.values.notna().sum())) < len(study.layer):
+            sentences.append(f"The indices use {tested:,} of the {study.noun}s, as the notes say.")
         if "getis_ord" in results and used is not study.plain_weights:
             sentences.append("G takes them without standardization.")
     if "rates.moran" in results:

@@ -10,6 +10,7 @@ from geoac.layers.shapes import require_column
 from geoac.notes import Notes
 
 _NAME = re.compile(r"name|nom(?!b)|nombre|naam|navn|label|title|bezeich", re.IGNORECASE)
+_COORDINATE = r"\d\.\d{4}"
 _CODE = re.compile(r"id$|^id|code|key|fips|beat|tract|ward|zone|^no$|_no$|_num$", re.IGNORECASE)
 
 
@@ -37,7 +38,11 @@ def zone_names(layer: gpd.GeoDataFrame, chosen: Any, taken: set[Any], notes: Not
             for n in distinct
             if distinct[n] >= 0.9 and layer[n].dtype.kind not in "iuf" and not _is_serial(n)
         )
-        column = best(_NAME, 0.3) or (None if _is_serial(code) else code) or next(texts, code)
+        column = (
+            best(_NAME, 0.3 if code is None else 0.15)
+            or (None if _is_serial(code) else code)
+            or next(texts, code)
+        )
         if column is not None:
             notes.add(f'Rows are named by "{column}". Choose another column with names=.')
     ids = _text(layer.index.to_series(index=layer.index))
@@ -57,6 +62,8 @@ def _is_serial(column: Any) -> bool:
 def _could_name(column: pd.Series) -> bool:
     if column.dtype.kind == "f":
         return bool((column.dropna() % 1 == 0).all())
+    if column.dtype.kind in "OU" and column.head(20).astype(str).str.contains(_COORDINATE).any():
+        return False
     return column.dtype.kind in "iuOU" and column.dtype.name != "geometry"
 
 

@@ -57,19 +57,12 @@ def main_maps(analysis: "Analysis", atlas: Atlas) -> list[PageMap]:
         caption = "Empirical Bayes: each is drawn toward the mean by as much as it is unsure."
         tips = _told("smoothed SMR", relative)
         maps.append(_map(atlas, "Smoothed SMR", caption, smooth_classes, tips))
-    of = (
-        "the rates"
-        if study.base is not None
-        else "density"
-        if study.values.name == "density"
-        else ""
-    )
+    of = "density" if study.values.name == "density" else name
+    of = of if study.base is None else "the rates"
+    edge = " Cells less than half inside have no data." * (len(study.units) < len(layer))
+    spots = f"Gi* of {of}: each {noun} with its neighbours, at a false discovery rate of 5%.{edge}"
     for column, title, caption in (
-        (
-            "hot_spot",
-            "Hot and cold spots",
-            f"Gi*{of and ' of ' + of}, at a false discovery rate of 5%.",
-        ),
+        ("hot_spot", "Hot and cold spots", spots),
         ("cluster", "Clusters and outliers", f"Local Moran: the {noun}, then its neighbours."),
     ):
         if column in columns:

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from geoac.layers.frame import LONLAT, reproject
-from geoac.report.study import QUADRATS, Study
+from geoac.report.study import QUADRATS, ZONES, Study
 from geoac.results import ALPHA
 from geoac.weights.lattices import grid
 from geoac.wording import counted, listed, number
@@ -24,6 +24,8 @@ def spot_table(study: Study, spots: Any, label: str) -> pd.DataFrame:
     columns = {study.noun: study.names, str(study.values.name): study.values}
     if study.base is not None:
         columns[str(study.base.name)] = study.base
+    elif study.values.notna().all():
+        columns["neighbours' mean"] = study.weights.row_standardized().lag(study.values)
     named = pd.DataFrame(columns).loc[table.index]
     tests = table[["z", "adjusted"]].rename(columns={"z": "Gi* z"})
     return pd.concat([named, tests], axis=1).reset_index(drop=True)
@@ -64,11 +66,20 @@ def leads_text(study: Study, spots: Any) -> str:
     near = table[(table["pvalue"] <= ALPHA) & (table["z"] > 0)]
     if "hot" in spots.counts or near.empty or study.mode == QUADRATS:
         return ""
-    names = listed(study.names.loc[near["z"].nlargest(_NAMED).index].tolist())
+    names = listed(study.names.loc[near["pvalue"].nsmallest(_NAMED).index].tolist())
     return (
-        f"The highest neighbourhood{' is' if len(near) == 1 else 's are'} around {names}, but "
-        "chance could have made some as high, so treat that as a lead and not a finding."
+        f"The nearest to passing as hot are the surroundings of {names}. Treat "
+        "that as a lead and not a finding."
     )
+
+
+def busiest_text(study: Study) -> str:
+    """Where most incidents are, which a test of neighbourhoods does not say."""
+    if study.mode != ZONES or study.request.value is not None or study.base is not None:
+        return ""
+    top = study.layer["count"].nlargest(3)
+    named = [f"{study.names.loc[zone]} ({count:,})" for zone, count in top[top > 0].items()]
+    return f"The highest counts are in {listed(named)}."
 
 
 def _hot_text(study: Study, spots: Any) -> str:
@@ -78,14 +89,20 @@ def _hot_text(study: Study, spots: Any) -> str:
     table, text = spot_table(study, spots, "hot"), _lie(study, hot, "hot")
     if study.request.value is None:
         inside = study.layer["count"][spots.table.index[spots.table["label"] == "hot"]].sum()
-        text += f", with {inside / study.n:.1%} of the incidents in {hot / spots.n:.1%} of the"
-        text += f" {study.noun}s"
+        if inside / study.n > hot / spots.n:
+            text += f", with {inside / study.n:.1%} of the incidents in {hot / spots.n:.1%} of the"
+            text += f" {study.noun}s"
     if study.mode == QUADRATS:
         place, _, incidents = table.iloc[0]
-        which = f"Of {len(table):,} patches, the largest" if len(table) > 1 else "The one patch"
+        which = f"Of {len(table):,} patches, the busiest" if len(table) > 1 else "The one patch"
         return f"{text}. {which} has {counted(incidents, 'incident')}, around {place}."
     names = listed(list(table.iloc[:_NAMED, 0]))
-    return f"{text}{'. The strongest are' if hot > _NAMED else ':'} {names}."
+    text += f"{'. The strongest are' if hot > _NAMED else ':'} {names}."
+    named = spots.table["z"][spots.table["label"] == "hot"].nlargest(_NAMED).index
+    if (study.tested.loc[named] <= study.tested.mean()).any():
+        which = "It is not" if hot == 1 else "Not every one is"
+        text += f" {which} high itself: a hot spot is a {study.noun} together with its neighbours."
+    return text
 
 
 def _cold_text(study: Study, spots: Any) -> str:

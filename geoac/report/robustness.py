@@ -44,7 +44,8 @@ def weights_sensitivity(
     span = f"I from {number(table['moran'].min())} to {number(table['moran'].max())}"
     kinds = counted(len(table), "way") + " of choosing neighbours"
     if robust := len(tally) == 1:
-        reading = f"All {kinds} give the same answer, {own.verdict} ({span})."
+        every = "Both ways of choosing neighbours" if len(table) == 2 else f"All {kinds}"
+        reading = f"{every} give the same answer, {own.verdict} ({span})."
     else:
         split = listed([f"{verdict} under {count}" for verdict, count in tally.items()])
         reading = f"The answer depends on the weights. Of {kinds}, it is {split} ({span})."

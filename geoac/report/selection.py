@@ -16,6 +16,7 @@ PERIODS = ("year", "month", "weekday", "daynight")
 _MONTHS = "January February March April May June July August September October November December"
 _WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
 _CONDITION = re.compile(r"\s*(.+?)\s*(!=|>=|<=|==?|>|<)\s*(.*?)\s*")
+_DAY = r"\d{4}-\d\d-\d\d"
 _ORDERINGS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
 
 
@@ -58,6 +59,8 @@ def _conditions(where: Any) -> list[tuple[Any, str, list[Any]]]:
 
 
 def _equal(column: pd.Series, wanted: list[Any], notes: Notes) -> np.ndarray:
+    if column.dtype.kind == "M" and all(re.fullmatch(_DAY, str(one)) for one in wanted):
+        column = column.dt.strftime("%Y-%m-%d")
     codes, distinct = pd.factorize(column)
     keys = [_key(value) for value in distinct]
     absent = [value for value in wanted if _key(value) not in keys]
@@ -82,7 +85,7 @@ def _key(value: Any) -> Any:
 def _ordered(
     layer: pd.DataFrame, column: pd.Series, sign: str, bound: Any, dayfirst: bool | None
 ) -> np.ndarray:
-    if re.fullmatch(r"\d{4}-\d\d-\d\d.*", bound):
+    if re.match(_DAY, bound):
         times = parse_times(layer, column.name, dayfirst=dayfirst).values
         # A date alone stands for its whole day.
         times = times.dt.normalize() if len(bound) == 10 else times
@@ -134,14 +137,14 @@ def _by_period(period: str, times: Times) -> pd.Series:
     when = times.values.dt
     if period == "year":
         return when.year.astype("Int64").astype("category")
-    if period == "month":
+    if period == "month" and not times.year_only:
         codes, names = when.month - 1, _MONTHS.split()
     elif period == "weekday" and not times.month_only:
         codes, names = when.day_of_week, _WEEKDAYS.split()
     elif period == "daynight" and times.has_clock:
         codes, names = (when.hour + 18) % 24 // 12, ["day", "night"]
     else:
-        lacking = "day of the month" if period == "weekday" else "time of day"
+        lacking = {"month": "month", "weekday": "day of the month"}.get(period, "time of day")
         raise GeoacError(
             f'"{times.column}" gives no {lacking}, so it cannot be split by {period}. Name a '
             "fuller column, or a date column and a time column, with time=."

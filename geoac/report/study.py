@@ -251,6 +251,13 @@ class Study:
         return fit_frame(self.layer, self.notes) if self.mode == VALUES else self.area.frame
 
     @cached_property
+    def sizes(self) -> pd.Series:
+        """The zones' areas on the ground."""
+        return pd.Series(
+            shapely.area(self.frame.forward(self.layer)), self.layer.index, name="area"
+        )
+
+    @cached_property
     def names(self) -> pd.Series:
         layer = self.layer
         if self.mode == QUADRATS:

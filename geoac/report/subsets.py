@@ -8,8 +8,8 @@ import pandas as pd
 
 from geoac.autocorrelation.directions import directional
 from geoac.autocorrelation.indices import geary, moran
-from geoac.engine.inference import adjust
-from geoac.errors import GeoacError
+from geoac.engine.inference import adjust, least_pvalue
+from geoac.errors import GeoacError, preview
 from geoac.layers.values import numbers
 from geoac.notes import Notes, QuietNotes, unheard
 from geoac.patterns.nearest import nearest_neighbor
@@ -21,6 +21,8 @@ from geoac.zones.assignment import assign
 from geoac.zones.grids import index_values
 
 _MOST_SUBSETS = 40
+_FEWEST_ROWS = 10
+_RUNS_PER_SUBSET = 200
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -51,23 +53,21 @@ def compare_subsets(
             f'"{by}" has {len(sizes):,} values. Only the {_MOST_SUBSETS} commonest are tested.'
         )
         sizes = sizes[sizes.index.isin(sizes.nlargest(_MOST_SUBSETS).index)]
-    rows, columns, untested = {}, {}, []
+    rows, columns = {}, {}
     for label in sizes.index:
         name, members = str(label), labels.index[(labels == label).to_numpy(bool, na_value=False)]
         rows[name] = row = {"n": 0, "moran": np.nan, "z": np.nan, "pvalue": np.nan}
-        try:
-            with unheard():
-                row["n"], columns[name], values = _values(study, members)
-                row |= _indices(study, values, options)
-        except GeoacError as error:
-            untested.append(f'Subset "{name}" was not tested. {error}')
+        with unheard(GeoacError):
+            row["n"], columns[name] = _values(study, members)
+            if study.mode != VALUES or row["n"] >= _FEWEST_ROWS:
+                row |= _indices(study, _tested(study, members, columns[name]), options, len(sizes))
         if study.mode != VALUES and study.has_points:
             with unheard(GeoacError):
                 row |= _spacing(study, members, options, simulations)
-    notes.extend(untested)
 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("subset")
     table.insert(4, "adjusted", adjust(table["pvalue"].to_numpy(), "fdr"))
+    _note_limits(table, study, options["permutations"], notes)
     side = np.where(table["z"] > 0, "clustered", "dispersed")
     verdicts = np.where(table["adjusted"] <= ALPHA, side, "no pattern")
     table["verdict"] = np.where(table["pvalue"].isna(), "not tested", verdicts)
@@ -85,27 +85,54 @@ def compare_subsets(
     )
 
 
-def _values(study: Study, members: pd.Index) -> tuple[int, pd.Series, pd.Series]:
-    """A subset's number of rows, its column to map, and the values to test."""
+def _note_limits(table: pd.DataFrame, study: Study, runs: int, notes: Notes) -> None:
+    if len(untested := table.index[table["pvalue"].isna()]):
+        few = (
+            f"under {_FEWEST_ROWS} rows, no links" if study.mode == VALUES else "no incidents here"
+        )
+        notes.add(
+            f"Not tested, for having {few} or no variation: {counted(len(untested), 'subset')} "
+            f"({preview(untested)})."
+        )
+    tests = len(table) - len(untested)
+    if study.request.permutations and least_pvalue(runs, "two-sided") * tests > ALPHA:
+        notes.warn(
+            f"With {runs:,} permutations, no subset could pass on its own among {tests:,}. Pass "
+            f"permutations={_RUNS_PER_SUBSET * tests - 1}, or leave it out."
+        )
+
+
+def _values(study: Study, members: pd.Index) -> tuple[int, pd.Series]:
+    """A subset's number of rows, and its column to map."""
     request = study.request
     if study.mode == QUADRATS:
-        cells = study.grid.table(study.points.index.isin(members))
-        return int(cells["count"].sum()), cells["count"], index_values(cells, QuietNotes())
+        counts = study.grid.table(study.points.index.isin(members))["count"]
+        return int(counts.sum()), counts
     if study.mode == VALUES:
         column = numbers(study.values).where(study.values.index.isin(members))
-        n = int(column.notna().sum())
-    else:
-        name = None if request.value is None else str(study.values.name)
-        points = study.rows.loc[members]
-        zones = assign(points, study.layer, value=name, agg=request.agg, missing="drop")
-        n, column = int(zones["count"].sum()), zones[name or "count"]
-    if study.base is None:
-        return n, column, column
-    return n, column, standardized_rates(column, study.base, missing="drop")
+        return int(column.notna().sum()), column
+    name = None if request.value is None else str(study.values.name)
+    points = study.rows.loc[members]
+    zones = assign(points, study.layer, value=name, agg=request.agg, missing="drop")
+    return int(zones["count"].sum()), zones[name or "count"]
 
 
-def _indices(study: Study, values: pd.Series, options: dict[str, Any]) -> dict[str, Any]:
+def _tested(study: Study, members: pd.Index, column: pd.Series) -> pd.Series:
+    if study.mode == QUADRATS:
+        return index_values(study.grid.table(study.points.index.isin(members)), QuietNotes())
+    return column if study.base is None else standardized_rates(column, study.base, missing="drop")
+
+
+def _indices(
+    study: Study, values: pd.Series, options: dict[str, Any], subsets: int
+) -> dict[str, Any]:
     i, c = (index(values, study.weights, **options) for index in (moran, geary))
+    runs, enough = options["permutations"], _RUNS_PER_SUBSET * subsets - 1
+    near_floor = i.pvalue is not None and i.pvalue <= 5 * least_pvalue(runs, "two-sided")
+    if study.request.permutations is None and near_floor and enough > runs:
+        # The correction multiplies a p-value, which must therefore be able to fall far enough.
+        more: dict[str, Any] = options | {"permutations": enough}
+        i = moran(values, study.weights, **more)
     row = {
         "moran": i.statistic,
         "z": i.randomization.z if i.randomization else np.nan,
@@ -130,14 +157,21 @@ def _reading(table: pd.DataFrame, by: str, counts: bool) -> str:
     clustered = table[table["verdict"] == "clustered"].sort_values("moran", ascending=False)
     tested = int((table["verdict"] != "not tested").sum())
     start = f"Split by {by}, and allowing for the number of tests,"
-    if clustered.empty:
-        return f"{start} none of the {counted(tested, 'subset')} tested is clustered."
+    if not tested:
+        return f"Split by {by}, no subset could be tested."
     top = [f"{name} (I = {number(i)})" for name, i in clustered["moran"].head(3).items()]
-    share = "all" if len(clustered) == tested > 1 else f"{len(clustered)} of the"
-    verb = "is" if len(clustered) == 1 else "are"
-    text = f"{start} {share} {counted(tested, 'subset')} tested {verb} clustered"
-    text = text.replace("all 2 subsets", "both subsets")
+    if tested == 1:
+        name = table.index[table["verdict"] != "not tested"][0]
+        return f"Split by {by}, only {name} could be tested: {table['verdict'][name]}."
+    if clustered.empty:
+        none = "neither subset" if tested == 2 else f"none of the {tested:,} subsets"
+        return f"{start} {none} tested is clustered."
+    share = f"{len(clustered)} of the {tested:,}"
+    if len(clustered) == tested:
+        share = "both" if tested == 2 else f"all {tested:,}"
+    text = f"{start} {share} subsets tested {'is' if len(clustered) == 1 else 'are'} clustered"
     text += f", led by {listed(top)}." if len(clustered) > 3 else f": {listed(top)}."
+    text += " This does not test whether the subsets differ"
     if counts and table["n"].max() > 2 * table["n"].min():
-        text += " Subsets with more incidents show a higher I for the same pattern."
-    return text
+        text += ", and the same pattern gives a higher I with more incidents"
+    return f"{text}."

@@ -18,6 +18,11 @@ from geoac.wording import counted
 # A Series, matched by index, or an array, matched by position.
 Values: TypeAlias = Any
 
+RENUMBERED = (
+    "The values are in sorted order. If the table was sorted and numbered anew after the weights "
+    "were built, the values are on the wrong rows: build the weights again."
+)
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -44,6 +49,7 @@ def align(values: Values, weights: WeightsLike, missing: str, *, classes: bool =
     whole = weights_for(values, weights, notes)
     column = match(values, whole.ids, whole._array_shape)
     column = column if classes else numbers(column)
+    _check_renumbered(values, whole, notes)
     rows = usable_rows(column, missing, notes)
     cut = whole if np.array_equal(rows, np.arange(whole.n)) else whole._take(rows)
     _check_links(cut, notes)
@@ -63,7 +69,16 @@ def align_to_sites(
 def weights_for(values: Values, weights: WeightsLike, notes: Notes) -> Weights:
     """The weights as a `Weights`. A bare matrix takes a Series's ids, row by row."""
     found = as_weights(weights)
-    if has_ids(weights) or not isinstance(values, pd.Series) or len(values) != found.n:
+    if not isinstance(values, pd.Series) or len(values) != found.n:
+        return found
+    if has_ids(weights):
+        numbered = found is not weights and found.ids.equals(pd.RangeIndex(found.n))
+        if numbered and _reordered(values, found.ids):
+            notes.warn(
+                "The weights' ids are 0, 1, 2..., and were matched to the values' index, which is "
+                "in another order. libpysal may have meant them as positions: if they were built "
+                "on the rows in this order, pass the values as an array."
+            )
         return found
     if not values.index.equals(found.ids):
         say = notes.warn if values.index.isin(found.ids).all() else notes.add
@@ -72,6 +87,37 @@ def weights_for(values: Values, weights: WeightsLike, notes: Notes) -> Weights:
             "use Weights.from_matrix(matrix, ids)."
         )
     return replace(found, ids=values.index)
+
+
+def side_by_side(a: Values, b: Values, ids: pd.Index, notes: Notes) -> tuple[Values, Values]:
+    """Two columns of one table. If only one has an index, the other's rows follow it."""
+    labelled = [isinstance(one, pd.Series | pd.DataFrame | dict) for one in (a, b)]
+    if labelled[0] == labelled[1]:
+        return a, b
+    lead, bare = (a, b) if labelled[0] else (b, a)
+    if isinstance(lead, dict) or not _reordered(lead, ids) or np.shape(bare)[:1] != (len(ids),):
+        return a, b
+    notes.warn(
+        "An array came with a Series whose rows are not in the weights' order. The array was taken "
+        "to be in the Series's order. Pass two Series to leave no doubt."
+    )
+    bare = (pd.Series if np.ndim(bare) == 1 else pd.DataFrame)(bare, index=lead.index)
+    return (lead, bare) if labelled[0] else (bare, lead)
+
+
+def _reordered(values: pd.Series | pd.DataFrame, ids: pd.Index) -> bool:
+    index = values.index
+    return len(index) == len(ids) and not index.equals(ids) and bool(index.isin(ids).all())
+
+
+def _check_renumbered(values: Values, weights: Weights, notes: Notes) -> None:
+    """A table that is sorted and numbered anew keeps the same ids, now on other rows."""
+    if not isinstance(values, pd.Series) or weights._geometry is None or len(values) < 30:
+        return
+    if values.dtype.kind in "iuf" and values.index.equals(pd.RangeIndex(len(values))):
+        steps = np.diff(values.to_numpy(float, na_value=np.nan))
+        if ((steps >= 0).all() or (steps <= 0).all()) and len(np.unique(steps.round(9))) > 2:
+            notes.add(RENUMBERED)
 
 
 def usable_rows(column: pd.Series, missing: str, notes: Notes) -> np.ndarray:
@@ -99,6 +145,10 @@ def _check_variation(column: pd.Series, values: np.ndarray) -> None:
         constant = np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max()
     else:
         constant = len(pd.unique(values)) == 1
+    if len(values) == 1:
+        raise GeoacError(
+            f"There is no variation in {quoted(column)}, which has only one row. Give several."
+        )
     if constant:
         raise GeoacError(
             f"There is no variation in {quoted(column)}: all {len(values):,} values are "

@@ -52,7 +52,7 @@ def test_every_result_draws_under_its_own_name(tracts, title):
 
 def test_what_cannot_be_drawn_is_refused(tracts):
     layer, w = tracts
-    with pytest.raises(ga.GeoacError, match="cannot draw a float"):
+    with pytest.raises(ga.GeoacError, match="cannot draw this float"):
         ga.plot(0.3)
     with pytest.raises(ga.GeoacError, match="no option colour"):
         ga.plot(ga.moran(layer["CRIME"], w), colour="red")

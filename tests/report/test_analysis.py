@@ -77,7 +77,7 @@ def test_counts_that_only_follow_the_population_are_no_finding(squares):
     quiet = [one for one in found if one.verdict == "no pattern"]
     assert len(quiet) >= 7  # Chance fools up to one report in ten.
     assert quiet[0].headline == "No evidence of clustering was found in the rates."
-    assert all("follows the population" in one.findings["Whose risk?"] for one in quiet)
+    assert all("may only be the population" in one.findings["Whose risk?"] for one in quiet)
     assert found[0].layer["smr"].equals(ga.rates.smr(draws[0], zones["people"]).table["smr"])
 
 
