@@ -48,8 +48,8 @@ def zone_names(layer: gpd.GeoDataFrame, chosen: Any, taken: set[Any], notes: Not
     ids = _text(layer.index.to_series(index=layer.index))
     if column is None:
         return "row " + ids if layer.index.dtype.kind in "iu" else ids
-    names = _text(layer[column]).where(layer[column].notna(), "row " + ids)
     apart = "row " + ids if code in (None, column) else _text(layer[code])
+    names = _text(layer[column]).where(layer[column].notna(), apart)
     names = names.where(~names.duplicated(keep=False), names + " (" + apart + ")")
     # A bare number says little in a sentence.
     return f"{column} " + names if names.str.match(r"\d").all() else names
