@@ -41,7 +41,8 @@ class Effort:
             return max(self._asked, _affordable(2 * _pass_cost(weights)))
         cost = 2 * _pass_cost(weights)
         # Where they are cheap, more keep the seed from deciding which zones are named.
-        more = (n for n in _MORE_STEPS if n * cost <= _SPARE and self._asked is None)
+        cheap = self._asked is None and isinstance(weights._pairs, StoredPairs)
+        more = (n for n in _MORE_STEPS if cheap and n * cost <= _SPARE)
         return next(more, None) or self.runs("the hot-spot tests", cost, _STEPS[0])
 
 

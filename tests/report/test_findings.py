@@ -75,3 +75,11 @@ def test_a_series_in_place_of_a_name_is_refused(squares, option):
     zones = squares(4).assign(rate=np.arange(16))
     with pytest.raises(ga.GeoacError, match=f"{option}= must be the name of one column"):
         ga.analyze(zones, **{"value": "rate", option: zones["rate"]})
+
+
+def test_hot_spots_get_more_permutations_only_where_they_are_cheap():
+    tracts = ga.datasets.load("columbus")
+    found = [
+        ga.analyze(tracts, value="CRIME", weights=kind) for kind in ("queen", "inverse-distance")
+    ]
+    assert [one.results["local_g"].runs for one in found] == [499_999, 9999]
