@@ -276,6 +276,7 @@ def draw_map(
 ) -> None:
     """Map values, incidents counted in zones or quadrats, or SMRs if given a population."""
     from geoac.layers.writing import refuse_overwrite
+    from geoac.report.battery import Battery
     from geoac.report.study import Study
 
     extra = {"points": points, "outline": outline}
@@ -295,9 +296,8 @@ def draw_map(
         if study.base is not None:
             if len(value or []) > 1:
                 raise GeoacError("One population goes with one --value. Map them one at a time.")
-            base: dict[str, Any] = {"population" if request.population else "expected": study.base}
-            found = ga.rates.smr(study.values, **base, missing=request.missing)
-            columns, style["title"] = found.table["smr"], title or f"SMR of {study.values.name}"
+            columns = Battery(study).rates_smr().table["smr"]
+            style["title"] = title or f"SMR of {study.values.name}"
         elif not value and study.values.name == "density" and study.frame.has_crs:
             style["title"] = title or "incidents per km²"
         layer = study.layer if value else study.units

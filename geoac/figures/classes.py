@@ -1,7 +1,7 @@
 """Sorting a map's values into classes, each with a colour and a label."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,10 @@ class Classes:
     codes: np.ndarray
     labels: list[str]
     colours: list[str]
+
+    def split(self, maps: int) -> list["Classes"]:
+        """Classes of several maps' values, end to end, as one for each map with shared breaks."""
+        return [replace(self, codes=codes) for codes in np.split(self.codes, maps)]
 
 
 def classify(

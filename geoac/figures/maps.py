@@ -82,10 +82,8 @@ def choropleth(
     shapes = frame.forward(layer)
 
     panels = _panels(ax, len(columns), shapes)
-    for panel, values, codes in zip(
-        panels, columns, np.split(classes.codes, len(columns)), strict=True
-    ):
-        _fill(panel, shapes, codes, classes)
+    for panel, values, own in zip(panels, columns, classes.split(len(columns)), strict=True):
+        _fill(panel, shapes, own)
         _overlay(panel, frame, points, outline)
         finish_map(panel, unit if panel is panels[0] else None)
         name = values.name if in_a_row or title is None else title
@@ -137,9 +135,9 @@ def _panels(ax: Any, count: int, shapes: np.ndarray) -> list[Axes]:
     return list(plt.subplots(1, count, figsize=size, layout="constrained")[1])
 
 
-def _fill(ax: Axes, shapes: np.ndarray, codes: np.ndarray, classes: Classes) -> None:
-    known = codes >= 0
-    draw_shapes(ax, shapes[known], np.array(classes.colours, dtype=object)[codes[known]])
+def _fill(ax: Axes, shapes: np.ndarray, classes: Classes) -> None:
+    known = classes.codes >= 0
+    draw_shapes(ax, shapes[known], np.array(classes.colours, dtype=object)[classes.codes[known]])
     draw_shapes(ax, shapes[~known], NO_DATA_COLOUR, **_NO_DATA)
 
 

@@ -72,11 +72,10 @@ def parse_times(
     has_clock = bool(of_day.nunique() > 1 or (clock and len(known)))
     # A separate column of hours does not make a month or a year into a day.
     month_only = (bool(clock) or not has_clock) and bool((known.dt.day == 1).all())
+    year_only = month_only and bool((known.dt.month == 1).all())
     if has_clock and known.dt.normalize().nunique() == 1:
-        month_only = month_only and bool((known.dt.month == 1).all())
-    return Times(
-        values, name, has_clock, month_only, month_only and bool((known.dt.month == 1).all())
-    )
+        month_only = year_only
+    return Times(values, name, has_clock, month_only, year_only)
 
 
 def find_time_column(layer: pd.DataFrame) -> Any:
@@ -159,7 +158,7 @@ def _from_text(texts: pa.Array, name: Any, dayfirst: bool | None, notes: Notes) 
 
 def _from_numbers(values: np.ndarray, name: Any, notes: Notes) -> np.ndarray:
     """Years, packed digits such as 20240131, Excel's day numbers, or Unix time."""
-    found = np.full(len(values), np.datetime64("NaT", "us"), "datetime64[us]")
+    found = np.full(len(values), np.datetime64("NaT", "us"))
     if not np.isfinite(values).any():
         return found
     values = np.where(np.isfinite(values), values, -1)

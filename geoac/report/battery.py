@@ -138,7 +138,7 @@ class Battery:
         runs = self.effort.runs("the test of the SMRs", 100 * len(self.study.layer))
         options = {"simulations": runs, "missing": self.request.missing, **self.common}
         found = rates.smr(self.study.values, **base, **options)
-        named = found.table.set_axis(self.study.names.loc[found.table.index])
+        named = self.study.by_name(found.table)
         return replace(found, reading=smr_reading(named, found.pvalue, found.correction))
 
     def rates_lorenz(self) -> Any:

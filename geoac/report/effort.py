@@ -36,10 +36,10 @@ class Effort:
         return self.runs("the global indices", _pass_cost(weights))
 
     def for_local(self, weights: Weights) -> int:
+        cost = 2 * _pass_cost(weights)
         # A false-discovery correction has little to pass with fewer than 9,999.
         if self._asked:
-            return max(self._asked, _affordable(2 * _pass_cost(weights)))
-        cost = 2 * _pass_cost(weights)
+            return max(self._asked, _affordable(cost))
         # Where they are cheap, more keep the seed from deciding which zones are named.
         cheap = self._asked is None and isinstance(weights._pairs, StoredPairs)
         more = (n for n in _MORE_STEPS if cheap and n * cost <= _SPARE)

@@ -41,7 +41,7 @@ def write_findings(battery: Battery) -> Findings:
 
     something = (found and not only_size) or bool(firm)
     # The grids hold counts of incidents, so they say nothing about rates or other values.
-    of_counts = study.base is None and study.request.value is None
+    of_counts = study.of_counts
     answers = {
         "Is it clustered?": _clustering(study, results, main, only_size),
         "How do the incidents lie?": _spacing(study, results) if something else "",

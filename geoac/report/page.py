@@ -139,8 +139,7 @@ def _chapters(analysis: "Analysis") -> dict[str, list[Section]]:
 
 def _section(key: str, result: Result, study: Study) -> Section:
     if isinstance(result, SmrResult):
-        names = study.names.loc[result.table.index].rename(study.noun)
-        result = replace(result, table=result.table.set_axis(names))
+        result = replace(result, table=study.by_name(result.table))
     shown = result._shown()
     if key.endswith("correlogram") and study.frame.has_crs:
         shown = shown.rename(columns={"lower": "from (m)", "upper": "to (m)"})

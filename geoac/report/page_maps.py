@@ -1,6 +1,6 @@
 """The report's maps: what each shows, and what a zone says when pointed at."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -88,10 +88,10 @@ def subset_maps(analysis: "Analysis", atlas: Atlas) -> list[PageMap]:
             atlas,
             name,
             f"n = {table['n'][name]:,}, I = {number(table['moran'][name])}",
-            replace(shared, codes=codes),
+            classes,
             _told(name, values[name]),
         )
-        for name, codes in zip(shown, np.split(shared.codes, len(shown)), strict=True)
+        for name, classes in zip(shown, shared.split(len(shown)), strict=True)
     ]
 
 
@@ -99,8 +99,7 @@ def _smr_classes(*maps: pd.Series) -> list[Classes]:
     """The same fixed breaks on every map, so that smoothing shows as paler colours."""
     pooled = pd.concat(maps, ignore_index=True)
     edges = [edge for edge in _SMR_BREAKS if pooled.min() < edge < pooled.max()]
-    shared = classify(pooled, [*edges, pooled.max()], midpoint=100)
-    return [replace(shared, codes=codes) for codes in np.split(shared.codes, len(maps))]
+    return classify(pooled, [*edges, pooled.max()], midpoint=100).split(len(maps))
 
 
 def _classes(values: pd.Series) -> Classes:

@@ -25,7 +25,7 @@ def spot_table(study: Study, spots: Any, label: str) -> pd.DataFrame:
     if study.base is not None:
         columns[str(study.base.name)] = study.base
     elif study.values.notna().all():
-        columns["neighbours' mean"] = study.weights.row_standardized().lag(study.values)
+        columns["neighbours' mean"] = study.neighbour_means
     named = pd.DataFrame(columns).loc[table.index]
     tests = table[["z", "adjusted"]].rename(columns={"z": "Gi* z"})
     return pd.concat([named, tests], axis=1).reset_index(drop=True)
@@ -75,7 +75,7 @@ def leads_text(study: Study, spots: Any) -> str:
 
 def busiest_text(study: Study) -> str:
     """Where most incidents are, which a test of neighbourhoods does not say."""
-    if study.mode != ZONES or study.request.value is not None or study.base is not None:
+    if study.mode != ZONES or not study.of_counts:
         return ""
     top = study.layer["count"].nlargest(3)
     named = [f"{study.names.loc[zone]} ({count:,})" for zone, count in top[top > 0].items()]

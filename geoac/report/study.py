@@ -219,6 +219,16 @@ class Study:
             return self.values
         return standardized_rates(self.values, self.base, missing=self.request.missing)
 
+    @property
+    def of_counts(self) -> bool:
+        """Whether the findings are about numbers of incidents, not rates or other values."""
+        return self.base is None and self.request.value is None
+
+    @cached_property
+    def neighbour_means(self) -> pd.Series:
+        """Kept, since on all-pairs weights it costs a pass over every pair."""
+        return self.weights.row_standardized().lag(self.values)
+
     @cached_property
     def units(self) -> gpd.GeoDataFrame:
         """The rows of `layer` that are tested: all but slivers of quadrats."""
@@ -264,6 +274,10 @@ class Study:
             return "row " + layer["row"].astype(str) + ", column " + layer["col"].astype(str)
         taken = {self.values.name, "count", None if self.base is None else self.base.name}
         return zone_names(layer, self.request.names, taken, self.notes)
+
+    def by_name(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table on the layer's index, with the rows' names in place of their ids."""
+        return table.set_axis(self.names.loc[table.index].rename(self.noun))
 
     @property
     def noun(self) -> str:

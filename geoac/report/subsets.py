@@ -58,9 +58,9 @@ def compare_subsets(
         name, members = str(label), labels.index[(labels == label).to_numpy(bool, na_value=False)]
         rows[name] = row = {"n": 0, "moran": np.nan, "z": np.nan, "pvalue": np.nan}
         with unheard(GeoacError):
-            row["n"], columns[name] = _values(study, members)
+            row["n"], columns[name], values = _values(study, members)
             if study.mode != VALUES or row["n"] >= _FEWEST_ROWS:
-                row |= _indices(study, _tested(study, members, columns[name]), options, len(sizes))
+                row |= _indices(study, values, options, len(sizes))
         if study.mode != VALUES and study.has_points:
             with unheard(GeoacError):
                 row |= _spacing(study, members, options, simulations)
@@ -102,30 +102,27 @@ def _note_limits(table: pd.DataFrame, study: Study, runs: int, notes: Notes) -> 
         )
 
 
-def _values(study: Study, members: pd.Index) -> tuple[int, pd.Series]:
-    """A subset's number of rows, and its column to map."""
+def _values(study: Study, members: pd.Index) -> tuple[int, pd.Series, pd.Series]:
+    """A subset's number of rows, its column to map, and the values to test."""
     request = study.request
     if study.mode == QUADRATS:
-        counts = study.grid.table(study.points.index.isin(members))["count"]
-        return int(counts.sum()), counts
+        cells = study.grid.table(study.points.index.isin(members))
+        return int(cells["count"].sum()), cells["count"], index_values(cells, QuietNotes())
     if study.mode == VALUES:
         column = numbers(study.values).where(study.values.index.isin(members))
-        return int(column.notna().sum()), column
+        return int(column.notna().sum()), column, column
     name = None if request.value is None else str(study.values.name)
     points = study.rows.loc[members]
     zones = assign(points, study.layer, value=name, agg=request.agg, missing="drop")
-    return int(zones["count"].sum()), zones[name or "count"]
-
-
-def _tested(study: Study, members: pd.Index, column: pd.Series) -> pd.Series:
-    if study.mode == QUADRATS:
-        return index_values(study.grid.table(study.points.index.isin(members)), QuietNotes())
-    return column if study.base is None else standardized_rates(column, study.base, missing="drop")
+    column = zones[name or "count"]
+    return int(zones["count"].sum()), column, column
 
 
 def _indices(
     study: Study, values: pd.Series, options: dict[str, Any], subsets: int
 ) -> dict[str, Any]:
+    if study.base is not None:
+        values = standardized_rates(values, study.base, missing="drop")
     i, c = (index(values, study.weights, **options) for index in (moran, geary))
     runs, enough = options["permutations"], _RUNS_PER_SUBSET * subsets - 1
     near_floor = i.pvalue is not None and i.pvalue <= 5 * least_pvalue(runs, "two-sided")

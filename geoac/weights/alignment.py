@@ -81,7 +81,7 @@ def weights_for(values: Values, weights: WeightsLike, notes: Notes) -> Weights:
             )
         return found
     if not values.index.equals(found.ids):
-        say = notes.warn if values.index.isin(found.ids).all() else notes.add
+        say = notes.warn if _reordered(values, found.ids) else notes.add
         say(
             "The matrix has no ids, so it was matched to the values by position. To match by id, "
             "use Weights.from_matrix(matrix, ids)."
